@@ -1,0 +1,72 @@
+"""Settings for the tests, the docstring examples and the notebook checks alike."""
+
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+from tools.notebooks import needs_drug_data, why_no_drug_data
+
+# Stored outputs never come from patient data, and tests never use the network.
+os.environ.pop("MELODIC_NESDA", None)
+os.environ["MELODIC_OFFLINE"] = "1"
+if "MELODIC_DATA" in os.environ:  # chapters run in their own folders
+    os.environ["MELODIC_DATA"] = str(Path(os.environ["MELODIC_DATA"]).resolve())
+matplotlib.use("agg")
+
+collect_ignore_glob = ["book/_ext/*", "*/__main__.py"]
+
+
+def _needs_drug_data(item, cache):
+    if item.path.suffix == ".ipynb":
+        if item.path not in cache:
+            cache[item.path] = needs_drug_data(item.path)
+        return cache[item.path]
+    if isinstance(item, pytest.DoctestItem):
+        return any("load_drug_consumption(" in e.source for e in item.dtest.examples)
+    return "drug_data" in getattr(item, "fixturenames", ())
+
+
+def pytest_collection_modifyitems(items):
+    if not why_no_drug_data():
+        return
+    if os.environ.get("CI") == "true":
+        raise pytest.UsageError(
+            f"With CI=true nothing is skipped. {why_no_drug_data()}"
+        )
+    cache = {}
+    for item in items:
+        if _needs_drug_data(item, cache):
+            item.add_marker(pytest.mark.skip(reason="needs the drug consumption data"))
+
+
+def pytest_terminal_summary(terminalreporter):
+    if reason := why_no_drug_data():
+        terminalreporter.write_line(
+            f"SKIPPED every check that needs the drug data. {reason} "
+            "Or run `make book` while online, which downloads it.",
+            yellow=True,
+        )
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def drug_data():
+    """The loader of the drug data. A test that asks for it is skipped without them."""
+    from melodic_lib.data import load_drug_consumption
+
+    return load_drug_consumption
+
+
+@pytest.fixture(scope="session")
+def drugs(drug_data):
+    """The eleven drugs, as yes/no responses."""
+    return drug_data()

@@ -1,0 +1,1 @@
+"""The mathematics, on plain arrays. Private: read it, but import the estimators."""

@@ -1,0 +1,109 @@
+"""Turning whatever a user passes into named columns, within stated limits."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from melodic_lib._typing import Data
+
+#: No array that a model builds may hold more numbers than this (2 GB of floats).
+MAX_CELLS = 250_000_000
+#: The most predictors (after dummy coding), and the most responses.
+MAX_COLUMNS = 5_000
+#: The most levels of a categorical predictor or an ordinal response.
+MAX_LEVELS = 100
+
+
+def listed(items: Iterable[Any], most: int = 8) -> str:
+    """Quote some names or values for an error message."""
+    shown = [repr(i.item() if isinstance(i, np.generic) else i) for i in items]
+    more = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
+
+
+def check_size(n_rows: int, n_columns: int, what: str, remedy: str) -> None:
+    """Refuse an array over the limit before it is allocated."""
+    if n_rows * n_columns > MAX_CELLS:
+        raise ValueError(
+            f"{what} would hold {n_rows:,} x {n_columns:,} numbers, over the limit "
+            f"of {MAX_CELLS:,}. {remedy}"
+        )
+
+
+def check_shape(n_rows: int, n_columns: int, argument: str) -> None:
+    """Refuse a table with too many columns or cells."""
+    if n_columns > MAX_COLUMNS:
+        raise ValueError(
+            f"{argument} has {n_columns:,} columns, over the limit of "
+            f"{MAX_COLUMNS:,}. Select or combine columns first."
+        )
+    remedy = "Merge identical rows and pass their counts as sample_weight, or sample."
+    check_size(n_rows, n_columns, argument, remedy)
+
+
+def has_names(data: Data) -> bool:
+    """Say whether ``data`` names its columns, rather than numbering them."""
+    if isinstance(data, pd.Series):
+        return data.name is not None
+    columns = getattr(data, "columns", None)
+    return columns is not None and list(columns) != list(range(len(columns)))
+
+
+def as_frame(data: Data, argument: str) -> pd.DataFrame:
+    """Return ``data`` as a DataFrame with distinct text names, without copying it.
+
+    Unnamed columns are called x0, x1, ... in X and y0, y1, ... in Y.
+    """
+    if sparse.issparse(data):
+        raise TypeError(f"{argument} is sparse. Pass {argument}.toarray() instead.")
+    named = has_names(data)
+    if isinstance(data, pd.DataFrame | pd.Series):
+        frame = pd.DataFrame(data, copy=False)
+    else:
+        frame = pd.DataFrame(_as_matrix(data, argument), copy=False)
+    check_shape(len(frame), frame.shape[1], argument)
+    for size, unit in zip(frame.shape, ("sample(s)", "feature(s)"), strict=True):
+        if size == 0:
+            raise ValueError(
+                f"{argument} is empty: it has 0 {unit} (shape={frame.shape}) while a "
+                "minimum of 1 is required. Check the selection that made it."
+            )
+    if named:
+        names = (
+            [str(name) for name in data.columns] if data.ndim == 2 else [str(data.name)]
+        )
+    else:
+        names = [f"{argument.lower()}{p}" for p in range(frame.shape[1])]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(
+            f"{argument} has more than one column called {listed(repeated)}. "
+            "Rename or drop the repeats."
+        )
+    if names != list(frame.columns):
+        frame = frame.copy(deep=False)
+        frame.columns = pd.Index(names)
+    return frame
+
+
+def _as_matrix(data: Data, argument: str) -> Any:
+    try:
+        matrix = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(
+            f"The rows of {argument} differ in length. Pass a rectangular table."
+        ) from error
+    if matrix.dtype.kind in "US" and not isinstance(data, np.ndarray):
+        matrix = np.asarray(data, dtype=object)  # keep the numbers of a mixed list
+    if matrix.ndim == 1 and argument == "Y":
+        return matrix[:, None]
+    if matrix.ndim != 2:
+        raise ValueError(
+            f"{argument} must be a table with one row per person, but has "
+            f"{matrix.ndim} dimension(s). Reshape your data: a single column is "
+            f"{argument}.reshape(-1, 1), and a single person {argument}.reshape(1, -1)."
+        )
+    return matrix

@@ -1,0 +1,29 @@
+"""What the loaders return."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Predictors, responses and frequencies, with their origin.
+
+    Examples
+    --------
+    >>> from melodic_lib.data import load_coalminers
+    >>> miners = load_coalminers()
+    >>> miners.X.shape, miners.Y.shape, int(miners.weights.sum())
+    ((36, 1), (36, 2), 18282)
+    """
+
+    #: The predictors, or None if there are none.
+    X: pd.DataFrame | None = field(repr=False)
+    #: The responses.
+    Y: pd.DataFrame = field(repr=False)
+    #: How many people each row stands for.
+    weights: pd.Series = field(repr=False)
+    #: What the data are, with their source and licence.
+    description: str
+    #: Whether the rows were drawn by a random number generator.
+    simulated: bool = False

@@ -1,0 +1,201 @@
+"""Coding predictors as numbers, and refusing those that no model could use."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from melodic_lib._typing import Array, Data
+from melodic_lib.data._columns import (
+    MAX_LEVELS,
+    as_frame,
+    check_shape,
+    has_names,
+    listed,
+)
+
+
+@dataclass(frozen=True)
+class PredictorCoding:
+    """How the columns of X become numbers, as learned from the training data."""
+
+    columns: tuple[str, ...]
+    #: The levels of each categorical column. The first is the reference.
+    levels: dict[str, tuple[Any, ...]]
+    #: Whether the training data named its columns.
+    named: bool
+
+    @classmethod
+    def learn(cls, frame: pd.DataFrame, named: bool) -> Self:
+        """Find the categorical columns and their levels."""
+        levels = {}
+        for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
+            if dtype.kind not in "biuf" and (found := _levels(frame[name])):
+                levels[name] = found
+        coding = cls(tuple(frame.columns), levels, named)
+        check_shape(len(frame), len(coding.names), "X")
+        return coding
+
+    def names_of(self, column: str) -> list[str]:
+        """Return the coded columns that stand for one column of X."""
+        if column not in self.levels:
+            return [column]
+        return [f"{column}[{level}]" for level in self.levels[column][1:]]
+
+    @property
+    def names(self) -> list[str]:
+        """The names of all coded columns."""
+        return [name for column in self.columns for name in self.names_of(column)]
+
+    def notes(self) -> list[str]:
+        """State the reference of each categorical predictor."""
+        return [
+            f"{name} is dummy-coded against the reference {listed(levels[:1])}."
+            for name, levels in self.levels.items()
+        ]
+
+    def encode_new(self, X: Data, model: str) -> Array:
+        """Code new people. Named columns are found by name, others by position."""
+        frame = as_frame(X, "X")
+        if self.named and has_names(X):
+            if absent := [name for name in self.columns if name not in frame]:
+                raise ValueError(
+                    f"X lacks the column(s) {listed(absent)}, which the model was "
+                    "fitted with. Add them, or refit without them."
+                )
+            return self.encode(frame[list(self.columns)])
+        if frame.shape[1] != len(self.columns):
+            raise ValueError(
+                f"X has {frame.shape[1]} features, but {model} is expecting "
+                f"{len(self.columns)} features as input: {listed(self.columns)}."
+            )
+        return self.encode(frame.set_axis(list(self.columns), axis=1))
+
+    def encode(self, frame: pd.DataFrame) -> Array:
+        """Return a new float matrix for a frame that has exactly ``columns``."""
+        if not self.levels and all(dtype.kind in "biuf" for dtype in frame.dtypes):
+            matrix = frame.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        else:
+            matrix = np.column_stack([self._encode(frame[c]) for c in self.columns])
+        finite = np.isfinite(matrix)
+        if not finite.all():
+            p = int(np.argmin(finite.all(axis=0)))
+            missing = np.isnan(matrix[:, p])
+            if missing.any():
+                raise _missing(self.names[p], frame.index[missing])
+            raise ValueError(
+                f"Predictor {self.names[p]!r} is infinite in row(s) "
+                f"{listed(frame.index[~finite[:, p]])}. Correct or remove those rows."
+            )
+        return matrix
+
+    def _encode(self, column: pd.Series) -> Array:
+        name = str(column.name)
+        if column.isna().any():
+            raise _missing(name, column.index[column.isna()])
+        if name not in self.levels:
+            numbers = pd.to_numeric(column.astype(object), errors="coerce")
+            if numbers.isna().any() or numbers.dtype.kind == "c":
+                raise ValueError(
+                    f"Predictor {name!r} must hold real numbers, but has "
+                    f"{listed(column[numbers.isna()].unique())}. Correct those values."
+                )
+            return numbers.to_numpy(dtype=float)
+        levels = self.levels[name]
+        codes = pd.Index(levels, dtype=object).get_indexer(column.astype(object))
+        if (codes < 0).any():
+            raise ValueError(
+                f"Predictor {name!r} has the value(s) "
+                f"{listed(column[codes < 0].unique())}, which the model has not seen; "
+                f"it knows {listed(levels)}. Recode those rows, or refit with them."
+            )
+        return (codes[:, None] == np.arange(1, len(levels))).astype(float)
+
+
+def _missing(name: str, rows: pd.Index) -> ValueError:
+    return ValueError(
+        f"Predictor {name!r} is missing (NaN) in {len(rows)} row(s): {listed(rows)}. "
+        "Impute it (sklearn.impute.SimpleImputer), or drop those rows from X and Y."
+    )
+
+
+def _levels(column: pd.Series) -> tuple[Any, ...]:
+    """Return the levels of a categorical column, or none if it holds numbers."""
+    name = column.name
+    if column.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: make predictor {name!r} real.")
+    if column.dtype.kind in "mM":
+        raise ValueError(
+            f"Predictor {name!r} holds dates or durations. Convert it to a number, "
+            "such as years since the start of the study."
+        )
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = list(column.cat.remove_unused_categories().cat.categories)
+    else:
+        for value in column.dropna():
+            if not isinstance(value, str) and not hasattr(value, "__float__"):
+                raise TypeError(
+                    f"Predictor {name!r} holds a {type(value).__name__}, but each "
+                    "argument must be a string or a number. Convert that column."
+                )
+        values = column.dropna().astype(object)
+        text = pd.to_numeric(values, errors="coerce").isna()
+        if not text.any():
+            return ()
+        if text.mean() < 0.5 and values[~text].nunique() > 2:
+            raise ValueError(
+                f"Predictor {name!r} mixes numbers with the text "
+                f"{listed(values[text].unique())}. Correct those values, or declare "
+                f"the column categorical with X[{name!r}].astype('category')."
+            )
+        levels = sorted(values.unique(), key=str)
+    if len(levels) > MAX_LEVELS:
+        raise ValueError(
+            f"Predictor {name!r} has {len(levels):,} categories, over the limit of "
+            f"{MAX_LEVELS}. Drop it if it identifies people; otherwise merge levels."
+        )
+    if len(levels) == 1:
+        raise _constant([name])
+    return tuple(levels)
+
+
+def _constant(names: list[Any]) -> ValueError:
+    return ValueError(
+        f"Predictor {listed(names)} is constant. Drop it: the model has its own "
+        "intercepts."
+    )
+
+
+def check_variation(X: Array, names: list[str]) -> None:
+    """Refuse predictors that are constant, or beyond the range of arithmetic."""
+    low, high = X.min(axis=0), X.max(axis=0)
+    size = np.maximum(np.abs(low), np.abs(high))
+    if (extreme := (size > 1e100) | ((size > 0) & (size < 1e-100))).any():
+        raise ValueError(
+            f"Predictor {listed(np.array(names)[extreme])} is too large or too small "
+            "to square. Rescale it."
+        )
+    if (constant := high - low <= 1e-13 * size).any():
+        raise _constant(list(np.array(names)[constant]))
+
+
+def check_independence(X: Array, weights: Array, names: list[str], remedy: str) -> None:
+    """Refuse too few rows, and predictors that are combinations of others."""
+    n_rows, n_predictors = X.shape
+    if n_rows <= n_predictors:
+        raise ValueError(
+            f"Too few rows: {n_rows} sample(s) cannot determine an intercept and "
+            f"{n_predictors} slopes. Use fewer predictors{remedy}."
+        )
+    centred = X - weights @ X / weights.sum()
+    centred *= np.sqrt(weights)[:, None]
+    products = centred.T @ centred
+    scale = np.sqrt(np.diag(products))
+    values, vectors = np.linalg.eigh(products / np.outer(scale, scale))
+    if (null := values < 1e-11).any():
+        involved = np.abs(vectors[:, null]).max(axis=1) > 1e-4
+        raise ValueError(
+            f"Predictors {listed(np.array(names)[involved], 20)} are collinear: one is "
+            f"a linear combination of the others. Drop {null.sum()} of them{remedy}."
+        )

@@ -1,0 +1,204 @@
+"""Coding yes/no and ordinal responses as 0, 1, 2, ..., with -1 for missing."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from melodic_lib._typing import Array, Data
+from melodic_lib.data._columns import MAX_LEVELS, as_frame, has_names, listed
+
+Kind = Literal["binary", "ordinal"]
+
+_NO_YES = [("no", "yes"), ("n", "y"), ("false", "true"), ("0", "1"), ("1", "2")]
+
+
+def _key(value: Any) -> Any:
+    """Make spellings that differ only in case or surrounding spaces equal."""
+    return value.strip().casefold() if isinstance(value, str) else value
+
+
+@dataclass(frozen=True)
+class ResponseCoding:
+    """The levels of each response, lowest first, as learned from the training data."""
+
+    levels: dict[str, tuple[Any, ...]]
+    kind: Kind
+    #: Whether the training data named its columns.
+    named: bool
+    #: Whether the training data was one vector, so that predictions should be too.
+    flat: bool = False
+
+    @classmethod
+    def learn(
+        cls, frame: pd.DataFrame, kind: Kind, named: bool, flat: bool
+    ) -> tuple[Self, Array]:
+        """Find the levels of each column, and return them with the coded data."""
+        if kind == "binary" and (codes := _plain_zero_one(frame)) is not None:
+            pair = (False, True) if frame.dtypes.iloc[0].kind == "b" else (0, 1)
+            return cls(dict.fromkeys(frame.columns, pair), kind, named, flat), codes
+        find = _binary_levels if kind == "binary" else _ordinal_levels
+        coding = cls({name: find(frame[name]) for name in frame}, kind, named, flat)
+        return coding, coding.encode(frame)
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the responses."""
+        return list(self.levels)
+
+    @property
+    def n_levels(self) -> Array:
+        """The number of levels of each response."""
+        return np.array([len(levels) for levels in self.levels.values()])
+
+    def notes(self) -> list[str]:
+        """State which level counts as 1, or the order of the levels."""
+        groups = defaultdict(list)
+        for name, levels in self.levels.items():
+            if self.kind == "binary":
+                no, yes = listed(levels[:1]), listed(levels[1:])
+                rule = f"the level {yes} counts as 1 (against {no})"
+            else:
+                rule = "the order is " + " < ".join(map(str, levels))
+            groups[rule].append(name)
+        if len(groups) == 1:
+            return [f"In every response, {rule}." for rule in groups]
+        return [f"In {', '.join(names)}, {rule}." for rule, names in groups.items()]
+
+    def encode_new(self, Y: Data) -> Array:
+        """Code new people. Named columns are found by name, others by position."""
+        frame = as_frame(Y, "Y")
+        if self.named and has_names(Y):
+            if absent := [name for name in self.levels if name not in frame]:
+                raise ValueError(
+                    f"Y lacks the column(s) {listed(absent)}, which the model was "
+                    "fitted with. Add them, or refit without them."
+                )
+            return self.encode(frame)
+        if frame.shape[1] != len(self.levels):
+            raise ValueError(
+                f"Y has {frame.shape[1]} columns, but the model was fitted with "
+                f"{len(self.levels)}: {listed(self.levels)}. Pass those."
+            )
+        return self.encode(frame.set_axis(self.names, axis=1))
+
+    def encode(self, frame: pd.DataFrame) -> Array:
+        """Return the n x R codes of a frame that has every response as a column."""
+        codes = np.empty((len(frame), len(self.levels)), dtype=np.int8)
+        for r, (name, levels) in enumerate(self.levels.items()):
+            known = {_key(level): c for c, level in enumerate(levels)}
+            position, values = pd.factorize(frame[name])
+            if unseen := [value for value in values if _key(value) not in known]:
+                raise ValueError(
+                    f"Response {name!r} has the value(s) {listed(unseen)}, which the "
+                    f"model has not seen; it knows {listed(levels)}. Recode those rows."
+                )
+            codes[:, r] = np.array([*(known[_key(v)] for v in values), -1])[position]
+        return codes
+
+    def decode(self, codes: Array) -> Array:
+        """Return the user's own levels for n x R ``codes``."""
+        columns = [
+            pd.Index(levels).to_numpy()[codes[:, r].astype(int)]
+            for r, levels in enumerate(self.levels.values())
+        ]
+        return columns[0] if self.flat else np.column_stack(columns)
+
+
+def _plain_zero_one(frame: pd.DataFrame) -> Array | None:
+    """Return the codes if every column holds both 0 and 1 and nothing else."""
+    values = frame.to_numpy()
+    if values.dtype.kind not in "biuf":
+        return None
+    ones = values == 1
+    if not (ones | (values == 0)).all():
+        return None
+    counts = ones.sum(axis=0)
+    both = counts.min() > 0 and counts.max() < len(ones)
+    return ones.astype(np.int8, order="C") if both else None
+
+
+def _observed(column: pd.Series) -> list[Any]:
+    """Return the distinct values: in category order, or else as they first appear."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        values = column.cat.remove_unused_categories().cat.categories.tolist()
+    else:
+        values = column.dropna().drop_duplicates().tolist()
+    if any(isinstance(value, complex) for value in values):
+        raise ValueError(f"Complex data not supported: recode {column.name!r}.")
+    if any(isinstance(value, float) and np.isinf(value) for value in values):
+        raise ValueError(
+            f"Response {column.name!r} has infinite values. Correct them, or mark "
+            "them as missing with NaN."
+        )
+    spellings: dict[Any, Any] = {}
+    for value in values:
+        spellings.setdefault(_key(value), value)
+    if len(spellings) < 2:
+        raise one_level(str(column.name), values[:1])
+    return list(spellings.values())
+
+
+def one_level(name: str, values: Any) -> ValueError:
+    """Return the error for a response that does not vary."""
+    found = f"only one class, {listed(values)}" if len(values) else "no observed value"
+    return ValueError(
+        f"Response {name!r} has {found}, so there is nothing to predict. Drop it, or "
+        "add rows with another level."
+    )
+
+
+def _binary_levels(column: pd.Series) -> tuple[Any, ...]:
+    name, values = column.name, _observed(column)
+    if len(values) > 2:
+        raise ValueError(
+            f"Response {name!r} has {len(values)} levels ({listed(values)}), but this "
+            "model needs two. Recode it as yes/no, with NaN for missing answers, or "
+            "use ProbitRegression if the levels are ordered."
+        )
+    keys = tuple(map(_key, values))
+    if keys in _NO_YES or keys[::-1] in _NO_YES:
+        return tuple(values if keys in _NO_YES else values[::-1])
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return tuple(values)
+    if all(pd.api.types.is_number(value) for value in values):
+        return tuple(
+            int(v) if v == int(v) and not isinstance(v, bool) else v
+            for v in sorted(values)
+        )
+    raise ValueError(
+        f"Response {name!r} has the levels {listed(values)}, and it is not clear "
+        f"which counts as 1. State it, with the 1 last: "
+        f"pd.Categorical(Y[{name!r}], categories=[{listed(values)}])."
+    )
+
+
+def _ordinal_levels(column: pd.Series) -> tuple[Any, ...]:
+    """Return all declared levels of an ordered categorical, else the codes seen."""
+    name, values = column.name, _observed(column)
+    if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
+        values = column.cat.categories.tolist()
+    elif all(pd.api.types.is_number(value) for value in values):
+        if fractions := [value for value in values if value != int(value)]:
+            raise ValueError(
+                f"Response {name!r} has values that are not whole numbers "
+                f"({listed(fractions)}). Group it with pd.cut, or declare its levels "
+                "with pd.Categorical(..., ordered=True)."
+            )
+        values = sorted(v if isinstance(v, bool) else int(v) for v in values)
+    elif len(values) == 2:
+        return _binary_levels(column)
+    else:
+        raise ValueError(
+            f"Response {name!r} holds words with no stated order ({listed(values)}). "
+            f"State it, lowest first: pd.Categorical(Y[{name!r}], categories=[...], "
+            "ordered=True)."
+        )
+    if len(values) > MAX_LEVELS:
+        raise ValueError(
+            f"Response {name!r} has {len(values):,} levels, over the limit of "
+            f"{MAX_LEVELS}. Group it with pd.cut, or treat it as continuous."
+        )
+    return tuple(values)

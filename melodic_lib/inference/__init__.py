@@ -1,0 +1,1 @@
+"""Standard errors, resampling and model comparison. Import from ``melodic_lib``."""

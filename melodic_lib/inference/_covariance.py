@@ -1,0 +1,88 @@
+"""Sandwich and naive covariances, and the tables made from them.
+
+The book derives them in the chapter on standard errors.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, ndtr, ndtri
+
+from melodic_lib._typing import Array
+from melodic_lib.core._regression import row_blocks
+
+COV_TYPES = ("sandwich", "naive")
+
+
+@dataclass(frozen=True)
+class Information:
+    """A model near its optimum, in any q parameters that are free and identified."""
+
+    #: q x q second derivatives of the loss (half the deviance): the bread.
+    hessian: Array
+    #: q x q sum over people of the outer product of their gradient: the meat.
+    meat: Array
+    #: d x q derivatives of the reported coefficients.
+    jacobian: Array
+
+    def covariance(self, cov_type: str) -> Array:
+        """Return the d x d covariance of the reported coefficients."""
+        scale = np.sqrt(np.abs(np.diag(self.hessian))) + np.finfo(float).tiny ** 0.25
+        values, vectors = np.linalg.eigh(self.hessian / np.outer(scale, scale))
+        if values.min(initial=1) < 1e-10:
+            raise ValueError(
+                "The data do not determine every parameter, so there are no standard "
+                "errors. Use fewer dimensions or predictors, or merge rare levels."
+            )
+        vectors /= scale[:, None]
+        reach = self.jacobian @ (vectors / values) @ vectors.T
+        middle = self.meat if cov_type == "sandwich" else self.hessian
+        return reach @ middle @ reach.T
+
+
+def sum_of_outer_products(
+    scores: Callable[[slice], Array], weights: Array, size: int
+) -> Array:
+    """Return sum_i f_i s_i s_i', where ``scores(rows)`` gives the s_i of some rows."""
+    total = np.zeros((size, size))
+    for rows in row_blocks(len(weights), size):
+        block = scores(rows)
+        total += (block.T * weights[rows]) @ block
+    return total
+
+
+def regression_scores(columns: Array, gradient: Array) -> Array:
+    """Return each row's gradient by the coefficients, one response after another."""
+    return (gradient[:, :, None] * columns[:, None, :]).reshape(len(columns), -1)
+
+
+def normal_table(estimate: pd.Series, std_error: Array, level: float) -> pd.DataFrame:
+    """Return z tests and confidence intervals. A fixed coefficient has no test."""
+    if not 0 < level < 1:
+        raise ValueError(
+            f"level must lie between 0 and 1, such as 0.95, not {level!r}."
+        )
+    values = estimate.to_numpy()
+    z = np.divide(
+        values, std_error, out=np.full(len(values), np.nan), where=std_error > 0
+    )
+    margin = ndtri((1 + level) / 2) * std_error
+    columns = {
+        "estimate": values,
+        "std_error": std_error,
+        "z": z,
+        "p_value": 2 * ndtr(-np.abs(z)),
+        "ci_low": values - margin,
+        "ci_high": values + margin,
+    }
+    return pd.DataFrame(columns, index=estimate.index)
+
+
+def wald_test(estimate: Array, covariance: Array) -> tuple[float, int, float]:
+    """Return the statistic, degrees of freedom and p-value for ``estimate`` = 0."""
+    scale = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    statistic = float(((vectors.T @ (estimate / scale)) ** 2 / values).sum())
+    return statistic, len(values), float(chdtrc(len(values), statistic))

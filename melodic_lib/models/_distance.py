@@ -1,0 +1,284 @@
+"""What the distance models share: a logistic regression per response, on one map."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.linalg import block_diag
+from scipy.special import expit, logit, xlogy
+from sklearn.base import TransformerMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from melodic_lib._display import Table
+from melodic_lib._typing import Array, Data
+from melodic_lib.core._driver import Solution, minimize
+from melodic_lib.core._logistic import LogisticLoss, prevalence
+from melodic_lib.core._regression import Regression, row_blocks
+from melodic_lib.core._structures import Free, Pattern
+from melodic_lib.core._tangent import tangent
+from melodic_lib.data._columns import check_size, listed
+from melodic_lib.data._sample import Sample
+from melodic_lib.inference._covariance import (
+    Information,
+    regression_scores,
+    sum_of_outer_products,
+)
+from melodic_lib.models._base import Dimensions, PredictorModel, SeparationWarning
+from melodic_lib.models._likelihood import (
+    INTERCEPT,
+    StandardErrors,
+    stack_coefficients,
+)
+from melodic_lib.plots._biplot import distance_biplot
+
+
+class DistanceModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel):
+    """Base of ``Melodic`` and ``LogisticDistance``.
+
+    A subclass finds the whitened coefficients and calls ``_set_coefficients``. It
+    then identifies the map, and calls ``_set_map``.
+    """
+
+    #: Ends the separation warning.
+    _separation_remedy = "Drop or merge the predictors or responses involved."
+    #: R x M booleans: where the loadings may differ from zero.
+    structure_: Array
+
+    def _regression(self, sample: Sample) -> Regression:
+        return Regression(LogisticLoss(sample.Y), sample.X, sample.weights)
+
+    def _start(self, regression: Regression, warm: Self | None) -> Array:
+        """Return the whitened coefficients of ``warm``, or those of no predictors."""
+        if warm is not None:
+            return regression.design.whiten(warm.intercept_, warm.coef_.T)
+        sample = self._sample
+        start = np.zeros((1 + sample.X.shape[1], sample.Y.shape[1]))
+        start[0] = logit(prevalence(sample.Y, sample.weights))
+        return start
+
+    def _fit_pattern(
+        self, regression: Regression, warm: Self | None, n_init: int, seed: Any
+    ) -> tuple[Array, Array, Array]:
+        """Run Algorithm 2 from several starts: the best coefficients, B and D."""
+        pattern, design = Pattern(self.structure_), regression.design
+        intercepts = self._start(regression, warm)[0]
+        shape = (len(design.mean), self.structure_.shape[1])
+        if warm is None:
+            rng = check_random_state(seed)
+            factors = [(np.ones(shape), np.zeros(self.structure_.shape))]
+            for _ in range(n_init - 1):
+                loadings = rng.normal(size=self.structure_.shape)
+                factors.append((rng.normal(size=shape) / np.sqrt(shape[0]), loadings))
+        else:
+            weights = design.whiten(np.zeros(shape[1]), warm.predictor_weights_)[1:]
+            factors = [(weights, warm.loadings_)]
+        solutions: list[Solution] = [
+            minimize(
+                lambda point: regression.majorize(pattern.coefficients(point)),
+                pattern,
+                pattern.pack(intercepts, weights, loadings),
+                **self._solver_options(),
+            )
+            for weights, loadings in factors
+        ]
+        self.start_deviances_ = np.array([2 * s.losses[-1] for s in solutions])
+        # Of the starts that tie, the first: rounding must not choose among them.
+        ties = self.start_deviances_ <= self.start_deviances_.min() + 1e-6
+        best = solutions[int(ties.argmax())]
+        self._record(best)
+        return pattern.coefficients(best.point), *pattern.unpack(best.point)[1:]
+
+    def _set_coefficients(self, regression: Regression, coef: Array) -> None:
+        """Report whitened coefficients in the user's units, and check them."""
+        own = regression.design.unwhitening @ coef
+        self.intercept_, self.coef_ = own[0], own[1:].T
+        if not regression.ridge:
+            self._check_separation(regression, coef)
+
+    def _set_map(self, weights: Array, points: Array, centre: Array) -> None:
+        """Record B in the user's units, the category points and the average person."""
+        self.n_components_ = weights.shape[1]
+        self.predictor_weights_ = weights
+        self.category_points_ = points
+        self.loadings_ = points[:, 1] - points[:, 0]
+        self.centre_ = centre
+
+    def _check_separation(self, regression: Regression, coef: Array) -> None:
+        """Warn of responses whose loss is flat in some direction of the predictors."""
+        sample, design = self._sample, regression.design
+        loss = LogisticLoss(sample.Y)
+        blocks = row_blocks(*sample.Y.shape)
+        largest = max(np.abs(design.columns[rows] @ coef).max() for rows in blocks)
+        if largest < 8:  # every probability is well inside (0, 1)
+            return
+        share = prevalence(sample.Y, sample.weights)
+        usual = (
+            np.einsum("i,ir->r", sample.weights, loss.observed) * share * (1 - share)
+        )
+        flattest = np.linalg.eigvalsh(loss.hessians(design, coef))[:, 0]
+        if (separated := flattest < 5e-4 * usual).any():
+            self._warn(
+                f"The predictors separate the levels of "
+                f"{listed(self.response_names_[separated])} perfectly, or do so for "
+                "some group of people, so the estimates run off to infinity and only "
+                f"their signs mean anything. {self._separation_remedy}",
+                SeparationWarning,
+            )
+
+    @property
+    def scores_(self) -> Array:
+        """The training rows' positions on the map, people x dimensions (U)."""
+        check_is_fitted(self)
+        return self._positions(self._sample.X)
+
+    def _positions(self, X: Array) -> Array:
+        return (X - self.predictor_means_) @ self.predictor_weights_ + self.centre_
+
+    def transform(self, X: Data) -> Array:
+        """Return the people's positions on the map, people x dimensions."""
+        return self._positions(self._read_predictors(X))
+
+    def decision_function(self, X: Data) -> Array:
+        """Return the log odds of a 1, people x responses."""
+        return self._read_predictors(X) @ self.coef_.T + self.intercept_
+
+    def predict_proba(self, X: Data) -> Array:
+        """Return the probability of a 1, people x responses."""
+        return expit(self.decision_function(X))
+
+    def predict(self, X: Data) -> Array:
+        """Return the nearer category of each response, in the levels of Y."""
+        codes = self.decision_function(X) > 0
+        return self._sample.responses.decode(codes)
+
+    def _losses(self, X: Array, Y: Array, weights: Array) -> Array:
+        theta = X @ self.coef_.T + self.intercept_
+        return weights @ LogisticLoss(Y).evaluate(theta, slice(None))[0]
+
+    def score(self, X: Data, Y: Data, sample_weight: Data = None) -> float:
+        """Return the log-likelihood per person, summed over responses."""
+        X, Y, weights = self._read_new(X, Y, sample_weight)
+        return float(-self._losses(X, Y, weights).sum() / weights.sum())
+
+    def implied_coefficients(self, standardized: bool = False) -> pd.DataFrame:
+        """Return the logistic regression that the map implies for each response.
+
+        Parameters
+        ----------
+        standardized : bool
+            If true, slopes are per standard deviation (divisor n - 1), and the
+            intercepts are the log odds of the average person.
+
+        Returns
+        -------
+        DataFrame
+            The intercept and the predictors in rows, the responses in columns.
+        """
+        check_is_fitted(self)
+        intercepts, slopes = self.intercept_, self.coef_
+        if standardized:
+            intercepts = intercepts + slopes @ self.predictor_means_
+            slopes = slopes * self.predictor_scales_
+        return pd.DataFrame(
+            np.vstack([intercepts, slopes.T]),
+            index=[INTERCEPT, *self.predictor_names_],
+            columns=list(self.response_names_),
+        )
+
+    def quality_of_representation(self) -> pd.Series:
+        """Return, per response, the share of a separate regression's gain that is kept.
+
+        The gain is the fall in deviance from the model without predictors. At 1 the
+        shared map costs the response nothing. A response that no predictor helps
+        has nothing to lose, and counts as 1.
+        """
+        check_is_fitted(self)
+        sample = self._sample
+        regression = self._regression(sample)
+        separate = minimize(regression.majorize, Free(), self._start(regression, None))
+        theta = regression.design.columns @ separate.point
+        best = sample.weights @ regression.loss.evaluate(theta, slice(None))[0]
+        ours = self._losses(sample.X, sample.Y, sample.weights)
+        share = prevalence(sample.Y, sample.weights)
+        null = -(sample.weights @ (sample.Y >= 0)) * (
+            xlogy(share, share) + xlogy(1 - share, 1 - share)
+        )
+        gains = null - best > 1e-10 * null
+        quality = np.divide(
+            null - ours, null - best, out=np.ones_like(null), where=gains
+        )
+        return pd.Series(quality, index=list(self.response_names_), name="quality")
+
+    def biplot(self, ax: Axes | None = None, **options: Any) -> Axes:
+        """Draw people, categories and predictors on one map.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        **options
+            See :func:`melodic_lib.plots.distance_biplot`.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return distance_biplot(self, ax, **options)
+
+    def _tables(self) -> list[Table]:
+        slopes = self.implied_coefficients(standardized=True).iloc[1:].T
+        slopes.insert(
+            len(slopes.columns), "(quality)", self.quality_of_representation(), True
+        )
+        caption = "Change in log odds per standard deviation; quality of representation"
+        return [Table(slopes, 2, caption)]
+
+    def _coefficients(self) -> pd.Series:
+        return stack_coefficients(
+            self.intercept_,
+            self.coef_,
+            self.response_names_,
+            self.predictor_names_,
+            "response",
+        )
+
+    def _free_effects(self) -> Array:
+        left, values, _ = np.linalg.svd(self.loadings_, full_matrices=False)
+        return left[:, values > 1e-10 * values.max()]
+
+    def _tangent(self, weights: Array, gradient: Array) -> tuple[Array, Array]:
+        """Return the moves open to the whitened slopes, and their bending."""
+        return tangent(weights, self.loadings_, gradient, self.structure_)
+
+    def _information(self) -> Information:
+        sample = self._sample
+        n_responses, width = len(self.intercept_), 1 + sample.X.shape[1]
+        size = n_responses * width
+        check_size(size, size, "The covariance matrix", "Use bootstrap instead.")
+        loss = LogisticLoss(sample.Y)
+        regression = Regression(loss, sample.X, sample.weights)
+        design = regression.design
+        coef = design.whiten(self.intercept_, self.coef_.T)
+        weights = design.whiten(self.centre_, self.predictor_weights_)[1:]
+        moves, bending = self._tangent(weights, regression.evaluate(coef)[1][1:])
+
+        # Per response, how its intercept and slopes move with the free parameters.
+        count = n_responses + moves.shape[1]
+        basis = np.zeros((n_responses, width, count))
+        basis[:, 0, :n_responses] = np.eye(n_responses)
+        basis[:, 1:, n_responses:] = moves.reshape(n_responses, width - 1, -1)
+        flat = basis.reshape(size, count)
+        hessian = flat.T @ (loss.hessians(design, coef) @ basis).reshape(size, count)
+        hessian += block_diag(np.zeros((n_responses, n_responses)), bending)
+
+        def scores(rows: slice) -> Array:
+            columns = design.columns[rows]
+            gradient = loss.evaluate(columns @ coef, rows)[1]
+            return regression_scores(columns, gradient) @ flat
+
+        meat = sum_of_outer_products(scores, sample.weights, count)
+        return Information(
+            hessian, meat, (design.unwhitening @ basis).reshape(size, -1)
+        )

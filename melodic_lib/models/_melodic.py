@@ -1,0 +1,223 @@
+"""MELODIC: several logistic regressions on one map of people and categories."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from melodic_lib._typing import Array
+from melodic_lib.core._driver import minimize
+from melodic_lib.core._logistic import LogisticLoss
+from melodic_lib.core._regression import Regression
+from melodic_lib.core._structures import LowRank, orientation, principal_axes
+from melodic_lib.core._tangent import count_free_slopes
+from melodic_lib.data._predictors import check_independence
+from melodic_lib.data._sample import Sample
+from melodic_lib.inference._covariance import Information
+from melodic_lib.models._base import check_number
+from melodic_lib.models._distance import DistanceModel
+from melodic_lib.models._structure import read_structure
+
+
+class Melodic(DistanceModel):
+    """The MELODIC model of De Rooij and Groenen (2022) for yes/no responses.
+
+    People and the two categories of each response are points on a map, and the
+    nearer category is the likelier. Equivalently, it is a logistic regression per
+    response whose matrix of slopes has low rank. See :doc:`/book/melodic/model`.
+
+    Parameters
+    ----------
+    n_components : int
+        The number of dimensions (M), at most the number of predictors and of
+        responses. Ignored when ``structure`` is given.
+    structure : mapping or matrix, optional
+        Which responses lie on which dimensions: ``{"distress": ["D", "M"], ...}``
+        or a responses x dimensions matrix of 0s and 1s. A response may lie on
+        several.
+    solver : {"accelerated", "mm"}
+        ``"mm"`` is plain majorization. The default reaches the same optimum sooner.
+    ridge : float
+        Adds ``ridge / 2`` times the sum of the squared standardized slopes to the
+        loss per person. It keeps the estimates finite under separation, and allows
+        collinear predictors and more predictors than people.
+    nuclear : float
+        Adds ``nuclear`` times the sum of the singular values of the slopes to the
+        loss per person, which removes weak dimensions. ``n_components`` is then an
+        upper limit. Not available with ``structure``.
+    n_init : int
+        The number of starts when ``structure`` is given: one from the model without
+        predictors, the others random. The lowest deviance is kept.
+    random_state : int, RandomState or None
+        Seeds the random starts.
+    tol : float
+        Stop when a plain step moves no whitened coefficient by more than this.
+    max_iter : int
+        The most iterations per start.
+
+    Attributes
+    ----------
+    coef_, intercept_ : ndarray, responses x predictors and responses
+        The implied logistic regressions, in the predictors' own units.
+    predictor_weights_ : ndarray, predictors x dimensions
+        B, in the predictors' own units. Scores have mean 0 and variance 1, and
+        without a ``structure`` they are uncorrelated and ordered by importance.
+    category_points_ : ndarray, responses x 2 x dimensions
+        V: the points of category 0 and category 1.
+    loadings_ : ndarray, responses x dimensions
+        D, the step from category 0 to category 1. Each column has a positive sum.
+    discriminations_, locations_ : ndarray, responses x dimensions
+        The paper's K = -D / 2, and the midpoints L.
+    deviance_, n_parameters_, aic_, bic_ : float
+        The fit. The count is the dimension of the model, which is smaller than the
+        paper's. It ignores the shrinkage of a penalty.
+    loss_curve_ : ndarray
+        The deviance, plus twice any penalty, at each iterate from the start on.
+    n_iter_, n_passes_, converged_
+        The number of iterates, the passes over the data, and whether ``tol`` was met.
+    start_deviances_ : ndarray
+        Where each start ended, when ``structure`` is given.
+
+    Examples
+    --------
+    >>> from melodic_lib import Melodic
+    >>> from melodic_lib.data import load_coalminers
+    >>> miners = load_coalminers()
+    >>> model = Melodic(n_components=1).fit(miners.X, miners.Y, miners.weights)
+    >>> model.implied_coefficients().round(3)
+                 breathlessness  wheeze
+    (intercept)          -6.564  -4.225
+    age                   0.102   0.065
+    """
+
+    _title = "MELODIC"
+    _separation_remedy = "Set ridge to a small value such as 0.01, or drop predictors."
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        structure: Any = None,
+        solver: str = "accelerated",
+        *,
+        ridge: float = 0.0,
+        nuclear: float = 0.0,
+        n_init: int = 10,
+        random_state: Any = 0,
+        tol: float = 1e-7,
+        max_iter: int = 10_000,
+    ) -> None:
+        self.n_components = n_components
+        self.structure = structure
+        self.solver = solver
+        self.ridge = ridge
+        self.nuclear = nuclear
+        self.n_init = n_init
+        self.random_state = random_state
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def _check_predictors(self, sample: Sample) -> None:
+        check_number("ridge", self.ridge, 0)
+        if not self.ridge:
+            remedy = ", or set ridge to a small value such as 0.01"
+            check_independence(
+                sample.X, sample.weights, sample.predictors.names, remedy
+            )
+
+    def _regression(self, sample: Sample) -> Regression:
+        return Regression(LogisticLoss(sample.Y), sample.X, sample.weights, self.ridge)
+
+    def _fit(self, sample: Sample, warm: Self | None = None) -> None:
+        check_number("nuclear", self.nuclear, 0)
+        check_number("n_init", self.n_init, 1, whole=True)
+        regression = self._regression(sample)
+        fit = self._fit_free if self.structure is None else self._fit_structure
+        coef, weights, loadings = fit(regression, warm)
+        if self.ridge or self.nuclear:
+            self.deviance_ = 2 * regression.evaluate(coef)[0]
+        n_predictors, n_responses = len(weights), len(loadings)
+        self.n_parameters_ = n_responses + count_free_slopes(
+            n_predictors, self.structure_
+        )
+        self._set_coefficients(regression, coef)
+        self._identify(regression, coef[0], weights, loadings)
+
+    def _fit_free(self, regression: Regression, warm: Self | None) -> tuple[Array, ...]:
+        """Algorithm 1: return the whitened coefficients, B and D."""
+        start = self._start(regression, warm)
+        n_predictors, n_responses = start[1:].shape
+        why = f"There are {n_predictors} predictor(s) and {n_responses} response(s)."
+        most = min(n_predictors, n_responses)
+        check_number("n_components", self.n_components, 1, most, whole=True, why=why)
+
+        def majorize(coef: Array) -> tuple[float, Array]:
+            loss, target = regression.majorize(coef)
+            if self.nuclear:
+                norm = float(np.linalg.norm(coef[1:], "nuc"))
+                loss += self.n_people_ * self.nuclear * norm
+            return loss, target
+
+        structure = LowRank(self.n_components, self.nuclear / LogisticLoss.curvature)
+        solution = minimize(majorize, structure, start, **self._solver_options())
+        self._record(solution)
+        weights, loadings = principal_axes(solution.point[1:], self.n_components)
+        if self.nuclear:
+            kept = np.linalg.norm(loadings, axis=0) > 1e-10
+            weights, loadings = weights[:, kept], loadings[:, kept]
+        self.structure_ = np.ones(loadings.shape, dtype=bool)
+        self._dimension_names: list[str] = []
+        return solution.point, weights, loadings
+
+    def _fit_structure(
+        self, regression: Regression, warm: Self | None
+    ) -> tuple[Array, ...]:
+        """Algorithm 2: return the whitened coefficients, B and D."""
+        if self.nuclear:
+            raise ValueError(
+                "nuclear chooses the dimensions, and structure fixes them. Set "
+                "nuclear=0 or structure=None."
+            )
+        pattern, self._dimension_names = read_structure(
+            self.structure, self._sample.responses.names
+        )
+        self.structure_ = pattern
+        n_predictors, rank = len(self.predictor_names_), pattern.shape[1]
+        if (
+            count_free_slopes(n_predictors, pattern)
+            < (n_predictors - 1) * rank + pattern.sum()
+        ):
+            self._warn(
+                "The structure does not fix its dimensions: other maps give the same "
+                "probabilities. Interpret the implied coefficients only, or give each "
+                "dimension a response that lies on no other."
+            )
+        return self._fit_pattern(regression, warm, self.n_init, self.random_state)
+
+    def _identify(
+        self, regression: Regression, intercepts: Array, weights: Array, loadings: Array
+    ) -> None:
+        """Fix scale and sign, and put each midpoint as near the origin as it can be."""
+        design = regression.design
+        # Whitening under a ridge leaves the scores a variance below one.
+        shrunk = (
+            self.ridge / LogisticLoss.curvature * (design.to_standard @ weights) ** 2
+        )
+        spread = np.sqrt(np.maximum((weights**2 - shrunk).sum(axis=0), 1e-20))
+        signs = orientation(loadings)
+        weights, loadings = weights * signs / spread, loadings * signs * spread
+
+        # The log odds a + u'd vanish at the midpoint: l = -a d / |d|^2.
+        lengths = (loadings**2).sum(axis=1)
+        along = np.divide(-intercepts, lengths, out=0 * lengths, where=lengths > 1e-24)
+        self.locations_ = along[:, None] * loadings
+        self.discriminations_ = -loadings / 2
+        points = self.locations_[:, None] + [[-0.5], [0.5]] * loadings[:, None]
+        self._set_map(design.to_units @ weights, points, np.zeros(len(spread)))
+
+    def _information(self) -> Information:
+        if self.ridge or self.nuclear:
+            raise ValueError(
+                "Penalized estimates are biased towards zero, so the usual tests and "
+                "intervals do not hold. Refit with ridge=0 and nuclear=0, or use "
+                "bootstrap to see how stable the estimates are."
+            )
+        return super()._information()

@@ -1,0 +1,104 @@
+"""Finding the chapters, running them, and storing their outputs compactly."""
+
+import base64
+import io
+import os
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+from PIL import Image
+
+ROOT = Path(__file__).resolve().parent.parent
+_KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+
+
+def chapters(root: Path = ROOT) -> list[Path]:
+    """Return every notebook of the book."""
+    found = (root / "book").rglob("*.ipynb")
+    return sorted(path for path in found if ".ipynb_checkpoints" not in path.parts)
+
+
+def needs_drug_data(path: Path) -> bool:
+    """Say whether a chapter loads the drug consumption data."""
+    cells = nbformat.read(path, as_version=4).cells
+    return any(
+        c.cell_type == "code" and "load_drug_consumption(" in c.source for c in cells
+    )
+
+
+@cache
+def why_no_drug_data() -> str:
+    """Return why the drug data cannot be had, or an empty string if they can."""
+    from melodic_lib.data import DataUnavailableError, load_drug_consumption
+
+    try:
+        load_drug_consumption()
+    except DataUnavailableError as error:
+        return str(error)
+    return ""
+
+
+def run_all(paths: Sequence[Path]) -> None:
+    """Run the notebooks in place, one per core. Those without their data stay as is."""
+    skipped = [p for p in paths if needs_drug_data(p) and why_no_drug_data()]
+    if skipped:
+        print(why_no_drug_data())
+        if os.environ.get("CI") == "true":
+            sys.exit("With CI=true every chapter must run.")
+    for path in skipped:
+        print(f"SKIPPED {_name(path)}: no drug data, so its stored outputs are used")
+    runnable = [path for path in paths if path not in skipped]
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    with ProcessPoolExecutor(
+        max(1, min(len(runnable), os.cpu_count() or 1, 8))
+    ) as pool:
+        for path, seconds in zip(runnable, pool.map(_run, runnable), strict=True):
+            print(f"ran {_name(path)} in {seconds:.0f} s", flush=True)
+
+
+def _name(path: Path) -> str:
+    return f"{path.parent.name}/{path.name}"
+
+
+def _run(path: Path) -> float:
+    started = time.perf_counter()
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(
+        notebook,
+        timeout=900,
+        kernel_name=_KERNEL["name"],
+        record_timing=False,
+        coalesce_streams=True,
+        resources={"metadata": {"path": str(path.parent)}},
+    ).execute()
+    notebook.metadata = {
+        "kernelspec": _KERNEL,
+        "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+    }
+    notebook.nbformat_minor = 5
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        for output in cell.get("outputs", ()):
+            if output.get("name") == "stderr":
+                # A warning's text holds paths, which differ between machines.
+                raise RuntimeError(f"{_name(path)} wrote to stderr:\n{output.text}")
+            if "image/png" in output.get("data", ()):
+                output.data["image/png"] = _shrink(output.data["image/png"])
+    nbformat.write(notebook, path)
+    return time.perf_counter() - started
+
+
+def _shrink(png: str) -> str:
+    """Store a figure with a palette of 256 colours, at a third of the size."""
+    image = Image.open(io.BytesIO(base64.b64decode(png))).convert("RGB")
+    buffer = io.BytesIO()
+    palette = image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    palette.save(buffer, "png", optimize=True)
+    return base64.b64encode(buffer.getvalue()).decode()
