@@ -1,0 +1,108 @@
+"""Regions of a map, each named for the response profile that is likeliest in it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
+from scipy import ndimage
+
+from melodic_lib._typing import Array
+from melodic_lib.plots._labels import _layer, add_label
+
+_CELLS = 400
+_COLOR = "0.25"
+_FONT_SIZE = 7.5
+# The size of a monospaced character, with some air, in units of the font size.
+_CHARACTER = np.array([0.66, 1.25])
+# A region smaller than this share of the frame is too small to point at.
+_SMALLEST = 2e-4
+
+
+def draw_regions(
+    ax: Axes, classify: Callable[[Array], Any], *, borders: bool = True
+) -> list[str]:
+    """Divide the frame of ``ax`` into regions, and name each. Return all the names.
+
+    ``classify`` takes k x 2 points and returns k names; a call has at most 16,000.
+    Call this last: it uses the limits as they are, and keeps clear of the points
+    drawn so far. A name goes inside its region if it fits, upright or turned, and is
+    otherwise tied to it by a leader. Slivers get no name.
+    """
+    x, y = (_centres(limits) for limits in (ax.get_xlim(), ax.get_ylim()))
+    grid = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
+    found = [np.asarray(classify(part), dtype=object) for part in np.split(grid, 10)]
+    codes, names = pd.factorize(np.concatenate(found), sort=True)
+    codes = codes.reshape(_CELLS, _CELLS)
+
+    ax.apply_aspect()
+    cell = ax.bbox.size * 72 / ax.figure.dpi / _CELLS  # in points
+    free = _free_cells(ax)
+    for code, box in enumerate(ndimage.find_objects(codes + 1)):
+        across, up = (slice(max(s.start - 3, 0), s.stop + 3) for s in box)
+        inside = codes[across, up] == code
+        if borders and not inside.all():
+            smooth = ndimage.gaussian_filter(inside.astype(float), 1, mode="nearest")
+            outline = ax.contour(
+                x[across], y[up], smooth.T, [0.5], colors="0.6", linewidths=0.6,
+                zorder=2,
+            )  # fmt: skip
+            outline.set_gid("region border")
+        if inside.sum() >= _SMALLEST * codes.size:
+            name = str(names[code])
+            (i, j), angle = _place(name, inside, free[across, up], cell)
+            _write(ax, name, (x[across][i], y[up][j]), angle)
+    return [str(name) for name in names]
+
+
+def _centres(limits: tuple[float, float]) -> Array:
+    return limits[0] + (np.arange(_CELLS) + 0.5) / _CELLS * (limits[1] - limits[0])
+
+
+def _free_cells(ax: Axes) -> Array:
+    """Return which cells of the grid are away from every marked or labelled point."""
+    layer = _layer(ax)
+    anchors = [at() if callable(at) else at for _, at in layer.labels]
+    marks = np.vstack([layer.obstacles, np.reshape(anchors, (-1, 2))])
+    cells = np.floor(ax.transLimits.transform(marks) * _CELLS).astype(int)
+    cells = cells[((cells >= 0) & (cells < _CELLS)).all(axis=1)]
+    free = np.ones((_CELLS, _CELLS), dtype=bool)
+    free[tuple(cells.T)] = False
+    return ndimage.minimum_filter(free, 9)
+
+
+def _place(
+    name: str, inside: Array, free: Array, cell: Array
+) -> tuple[tuple[Any, ...], int | None]:
+    """Return the roomiest cell and the angle that fits there, or None if none does."""
+    extent = _FONT_SIZE * _CHARACTER * [len(name), 1]
+    for angle, size in ((0, extent), (90, extent[::-1])):
+        window = np.ceil(size / cell).astype(int)
+        fits = ndimage.minimum_filter(inside & free, window, mode="constant")
+        if fits.any():
+            return _deepest(fits, cell), angle
+    return _deepest(inside, cell), None
+
+
+def _deepest(mask: Array, cell: Array) -> tuple[Any, ...]:
+    """Return the cell furthest from the edge of ``mask``; of a ridge, its middle."""
+    depth = ndimage.distance_transform_edt(np.pad(mask, 1), cell)[1:-1, 1:-1]
+    ridge = np.argwhere(depth >= depth.max() - 1e-9)
+    return tuple(ridge[len(ridge) // 2])
+
+
+def _write(ax: Axes, name: str, at: tuple[float, float], angle: int | None) -> None:
+    style: dict[str, Any] = {
+        "family": "monospace", "fontsize": _FONT_SIZE, "color": _COLOR, "gid": "region",
+    }  # fmt: skip
+    if angle is None:
+        ax.plot(*at, ".", color=_COLOR, markersize=3, zorder=7)
+        add_label(ax, name, at, **style)
+    else:
+        ax.text(
+            *at, name, rotation=angle, ha="center", va="center", parse_math=False,
+            zorder=7, clip_on=True, **style,
+            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+        )  # fmt: skip
