@@ -1,0 +1,181 @@
+"""Regularized joint LDA along an increasing sequence of penalties.
+
+The book derives both solvers in the chapter "Choosing the dimensions with a
+penalty". Each starts from plain joint LDA, and each penalty starts from the last.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from melodic_lib._typing import Array
+from melodic_lib.core._discriminant import NULL, Products, canonical
+from melodic_lib.core._driver import minimize
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Solutions, indexed by sample and then by penalty.
+
+    The surviving dimensions come first in ``B`` and ``D``. Other columns are zero.
+    """
+
+    B: Array
+    D: Array
+    n_dimensions: Array
+    #: The position of the last survivor among the dimensions of the start, from 1.
+    last_position: Array
+    n_iter: Array
+    converged: Array
+
+    @classmethod
+    def empty(cls, samples: Sequence[Products], n_penalties: int, width: int) -> Self:
+        """Return paths on which no dimension survives."""
+        shape = (len(samples), n_penalties)
+        B, D = (np.zeros((*shape, size, width)) for size in samples[0].cross.shape)
+        n_dimensions, last_position, n_iter = np.zeros((3, *shape), dtype=int)
+        return cls(B, D, n_dimensions, last_position, n_iter, np.ones(shape, bool))
+
+
+def soft_threshold(values: Array, penalty: Array | float) -> Array:
+    """Move each value towards zero by ``penalty``, and no further than zero."""
+    return values - np.minimum(np.maximum(values, -penalty), penalty)
+
+
+def threshold_paths(
+    samples: Sequence[Products],
+    penalties: Array,
+    width: int,
+    tol: float = 1e-8,
+    max_iter: int = 100,
+) -> Paths:
+    """Run the thesis's algorithm on many samples at once, in ``width`` dimensions.
+
+    At each penalty a sample takes rounds until its unpenalized sum of squares falls
+    by less than ``tol``, or rises. Samples do not wait for each other: a pass takes
+    one round for all that have the most dimensions left, each at its own penalty.
+    """
+    paths = Paths.empty(samples, len(penalties), width)
+    cross = np.array([s.cross for s in samples])
+    gram = np.array([s.gram for s in samples])
+    regression = np.array([s.regression for s in samples])
+    total = np.array([s.total for s in samples])
+
+    # The state of each sample. Of D, the next round needs only CD.
+    fitted = np.zeros((len(samples), cross.shape[1], width))
+    left, at, rounds = np.zeros((3, len(samples)), dtype=int)
+    positions = np.tile(np.arange(1, width + 1), (len(samples), 1))
+    previous = np.full(len(samples), np.inf)
+    for s, sample in enumerate(samples):
+        start = canonical(sample)[2][:, :width]
+        left[s] = start.shape[1]
+        fitted[s, :, : left[s]] = sample.cross @ start
+
+    while m := left.max():
+        now = np.flatnonzero(left == m)
+        B = _left_singular_vectors(fitted[now, :, :m])
+        D = soft_threshold(regression[now] @ B, penalties[at[now], None, None])
+        fitted[now, :, :m] = CD = cross[now] @ D
+        alive = np.einsum("sqm,sqm->sm", D, D) > 0
+        survivors = alive.sum(axis=1)
+        # |XB - GZD|^2 = N (M - 2 tr B'CD + tr D'Omega D), over the survivors.
+        loss = total[now] * (survivors - 2 * _inner(B, CD) + _inner(D, gram[now] @ D))
+        for i in np.flatnonzero(survivors < m):
+            s, order = now[i], np.argsort(~alive[i], kind="stable")
+            B[i], D[i] = (B[i] * alive[i])[:, order], D[i][:, order]
+            fitted[s, :, :m], positions[s, :m] = CD[i][:, order], positions[s, order]
+            left[s] = survivors[i]
+
+        rounds[now] += 1
+        settled = previous[now] - loss < tol
+        previous[now] = loss
+        stop = (settled | (rounds[now] >= max_iter)) & (survivors > 0)
+        done = now[stop]
+        here = done, at[done]
+        paths.B[*here, :, :m], paths.D[*here, :, :m] = B[stop], D[stop]
+        paths.n_dimensions[here] = left[done]
+        paths.last_position[here] = positions[done, left[done] - 1]
+        paths.n_iter[here], paths.converged[here] = rounds[done], settled[stop]
+        at[done] += 1
+        rounds[done], previous[done] = 0, np.inf
+        left[done[at[done] == len(penalties)]] = 0
+    return paths
+
+
+def _inner(first: Array, second: Array) -> Array:
+    return np.einsum("sij,sij->s", first, second)
+
+
+def _left_singular_vectors(stack: Array) -> Array:
+    """Return them largest first, with a zero column for a zero singular value."""
+    # On matrices this small, the eigenvalue route takes half the SVD's time.
+    values, vectors = np.linalg.eigh(stack.mT @ stack)
+    lengths = np.sqrt(np.where(values > NULL * values[:, -1:], values, np.inf))
+    return stack @ (vectors[:, :, ::-1] / lengths[:, None, ::-1])
+
+
+@dataclass(frozen=True)
+class _Shrinkage:
+    """The least-squares problem that the lasso's majorizer leaves."""
+
+    amounts: Array
+
+    def project(self, target: Array, current: Array) -> Array:
+        return soft_threshold(target, self.amounts)
+
+
+def _procrustes(products: Products, D: Array) -> Array:
+    """Return the B that maximizes tr B'CD, with zero columns where D has them."""
+    alive = D.any(axis=0)
+    P, _, Qt = np.linalg.svd(products.cross @ D[:, alive], full_matrices=False)
+    B = np.zeros((len(products.cross), D.shape[1]))
+    B[:, alive] = P @ Qt
+    return B
+
+
+def lasso_bounds(products: Products) -> Array:
+    """Return a column kappa such that diag(kappa) - Omega is positive semi-definite."""
+    sums = np.abs(products.gram).sum(axis=1, keepdims=True)
+    return np.where(sums > 0, sums, 1.0)
+
+
+def lasso_majorize(
+    products: Products, penalty: float, kappa: Array, D: Array
+) -> tuple[float, Array]:
+    """Return |XB - GZD|^2 / 2N + penalty |D| at the best B, and the next target."""
+    pull = products.cross.T @ _procrustes(products, D)
+    gradient = products.gram @ D - pull
+    squares = D.shape[1] + np.vdot(D, gradient - pull)
+    return float(squares / 2 + penalty * np.abs(D).sum()), D - gradient / kappa
+
+
+def lasso_paths(
+    samples: Sequence[Products],
+    penalties: Array,
+    width: int,
+    tol: float = 1e-8,
+    max_iter: int = 10_000,
+) -> Paths:
+    """Descend on the lasso loss at each penalty, until no weight moves by ``tol``."""
+    paths = Paths.empty(samples, len(penalties), width)
+    for s, sample in enumerate(samples):
+        D = canonical(sample)[2][:, :width]
+        positions, kappa = np.arange(1, D.shape[1] + 1), lasso_bounds(sample)
+        for k, penalty in enumerate(penalties):
+            majorize = partial(lasso_majorize, sample, penalty, kappa)
+            shrinkage = _Shrinkage(penalty / kappa)
+            solution = minimize(majorize, shrinkage, D, tol=tol, max_iter=max_iter)
+            # A last plain step turns weights within tol of zero into exact zeros.
+            D = shrinkage.project(majorize(solution.point)[1], D)
+            alive = D.any(axis=0)
+            D, positions = D[:, alive], positions[alive]
+            paths.n_iter[s, k] = len(solution.losses)
+            paths.converged[s, k] = solution.converged
+            if not (m := len(positions)):
+                break
+            paths.B[s, k, :, :m], paths.D[s, k, :, :m] = _procrustes(sample, D), D
+            paths.n_dimensions[s, k], paths.last_position[s, k] = m, positions[-1]
+    return paths
