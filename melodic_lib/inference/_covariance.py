@@ -27,8 +27,7 @@ class Information:
     #: d x q derivatives of the reported coefficients.
     jacobian: Array
 
-    def covariance(self, cov_type: str) -> Array:
-        """Return the d x d covariance of the reported coefficients."""
+    def _inverse_hessian(self) -> Array:
         scale = np.sqrt(np.abs(np.diag(self.hessian))) + np.finfo(float).tiny ** 0.25
         values, vectors = np.linalg.eigh(self.hessian / np.outer(scale, scale))
         if values.min(initial=1) < 1e-10:
@@ -37,9 +36,17 @@ class Information:
                 "errors. Use fewer dimensions or predictors, or merge rare levels."
             )
         vectors /= scale[:, None]
-        reach = self.jacobian @ (vectors / values) @ vectors.T
+        return (vectors / values) @ vectors.T
+
+    def covariance(self, cov_type: str) -> Array:
+        """Return the d x d covariance of the reported coefficients."""
+        reach = self.jacobian @ self._inverse_hessian()
         middle = self.meat if cov_type == "sandwich" else self.hessian
         return reach @ middle @ reach.T
+
+    def effective_parameters(self) -> float:
+        """Return trace(hessian^-1 meat), which is about q if the model is all true."""
+        return float((self._inverse_hessian() * self.meat).sum())
 
 
 def sum_of_outer_products(
@@ -84,5 +91,10 @@ def wald_test(estimate: Array, covariance: Array) -> tuple[float, int, float]:
     """Return the statistic, degrees of freedom and p-value for ``estimate`` = 0."""
     scale = np.sqrt(np.diag(covariance))
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    if values.min(initial=1) < 1e-12:
+        raise ValueError(
+            "There are too few people to test this many coefficients together. Use "
+            "fewer dimensions, or merge levels of the categorical predictors."
+        )
     statistic = float(((vectors.T @ (estimate / scale)) ** 2 / values).sum())
     return statistic, len(values), float(chdtrc(len(values), statistic))

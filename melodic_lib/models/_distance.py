@@ -105,6 +105,11 @@ class DistanceModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel
         self.loadings_ = points[:, 1] - points[:, 0]
         self.centre_ = centre
 
+    @property
+    def _map_freedom(self) -> str:
+        """How the bootstrap may turn the map of a refit to match this one."""
+        return "rotation" if self.structure_.all() else "reflection"
+
     def _check_separation(self, regression: Regression, coef: Array) -> None:
         """Warn of responses whose loss is flat in some direction of the predictors."""
         sample, design = self._sample, regression.design
@@ -113,12 +118,10 @@ class DistanceModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel
         largest = max(np.abs(design.columns[rows] @ coef).max() for rows in blocks)
         if largest < 8:  # every probability is well inside (0, 1)
             return
-        share = prevalence(sample.Y, sample.weights)
-        usual = (
-            np.einsum("i,ir->r", sample.weights, loss.observed) * share * (1 - share)
-        )
-        flattest = np.linalg.eigvalsh(loss.hessians(design, coef))[:, 0]
-        if (separated := flattest < 5e-4 * usual).any():
+        # Flat, that is, beside the curvature that the same people give at the start.
+        usual = loss.hessians(design, self._start(regression, None))
+        excess = np.linalg.eigvalsh(loss.hessians(design, coef) - 5e-4 * usual)
+        if (separated := excess[:, 0] < -1e-12 * usual[:, 0, 0]).any():
             self._warn(
                 f"The predictors separate the levels of "
                 f"{listed(self.response_names_[separated])} perfectly, or do so for "

@@ -1,0 +1,18 @@
+"""The structure of the restricted logistic distance model."""
+
+from melodic_lib._typing import Array
+
+
+class SharedSlopes:
+    """Slopes B E': the responses on a dimension of the pattern E share theirs."""
+
+    def __init__(self, pattern: Array) -> None:
+        #: E (E'E)^-1, which averages over the responses of each dimension.
+        self.averaging = pattern / pattern.sum(axis=0)
+        self._projector = self.averaging @ pattern.T
+
+    def project(self, target: Array, current: Array) -> Array:
+        """Keep the intercepts, and give each response its dimension's mean slopes."""
+        point = target.copy()
+        point[1:] = target[1:] @ self._projector
+        return point

@@ -1,0 +1,213 @@
+"""The bootstrap of people. The book explains it in the chapter on standard errors."""
+
+import warnings
+from collections import Counter
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.linalg import polar
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_random_state
+from tqdm import tqdm
+
+from melodic_lib._typing import Array, Data
+from melodic_lib.data._columns import check_size
+from melodic_lib.inference._bootstrap_result import BootstrapResult
+from melodic_lib.models._base import SeparationWarning, check_number
+
+# Resamples per task: enough to outweigh the cost of sending the data to a worker.
+_BATCH = 25
+# The fitted attributes that turn with a map. Their last axis is the dimension.
+_MAP = ("predictor_weights", "loadings", "category_points")
+
+#: A refit's coefficients and map, or the reason why it failed.
+Outcome = dict[str, Array] | str
+
+
+def bootstrap(
+    model: Any,
+    X: Data,
+    Y: Data = None,
+    n_resamples: int = 1000,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    *,
+    sample_weight: Data = None,
+    progress: bool = True,
+) -> BootstrapResult:
+    """Refit a model to resamples of the people, each with all of their responses.
+
+    Every refit starts from the fit to the whole sample, and its map is reflected or
+    rotated to match that fit's. See :doc:`/book/logistic_distance/standard_errors`.
+
+    Parameters
+    ----------
+    model : estimator
+        Any model that has ``coef_table``, fitted or not. It is not changed.
+    X, Y : array or DataFrame
+        The arguments of ``fit``. For a model without predictors, pass the
+        responses as the only table.
+    n_resamples : int
+        The Monte Carlo error of a standard error is about 2% with 1,000.
+    n_jobs : int, optional
+        The number of joblib workers; -1 uses every core. Choose another backend,
+        such as Dask, with ``joblib.parallel_config``. The result is the same.
+    random_state : int, RandomState or None
+        Seeds the resamples.
+    sample_weight : array, optional
+        Whole-number frequencies: a row with weight 3 is three people, each drawn
+        separately. By default, those that ``model`` was fitted with.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    BootstrapResult
+
+    Warns
+    -----
+    UserWarning
+        If resamples failed, through separation, non-convergence or the loss of a
+        rare level. They are counted in the result and left out of its tables.
+
+    Examples
+    --------
+    >>> from melodic_lib import LogisticDistance, bootstrap
+    >>> from melodic_lib.data import load_coalminers
+    >>> miners = load_coalminers()
+    >>> model = LogisticDistance().fit(miners.X, miners.Y, miners.weights)
+    >>> result = bootstrap(
+    ...     model, miners.X, miners.Y, 100, random_state=0, progress=False
+    ... )
+    >>> result
+    <BootstrapResult of LogisticDistance: 100 resamples, 0 failed>
+    >>> slope = result.coef_table().loc["wheeze", "age"]
+    >>> bool(0.07 < slope["ci_low"] < slope["estimate"] < slope["ci_high"] < 0.09)
+    True
+    """
+    check_number("n_resamples", n_resamples, 2, whole=True)
+    fitted = _fit_whole_sample(model, (X,) if Y is None else (X, Y), sample_weight)
+    estimate = fitted._coefficients()
+    check_size(n_resamples, len(estimate), "The draws", "Lower n_resamples.")
+    seed = int(check_random_state(random_state).randint(2**31 - 1))
+    numbers = range(n_resamples)
+    batches = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
+        delayed(_refit_batch)(fitted, seed, numbers[first : first + _BATCH])
+        for first in numbers[::_BATCH]
+    )
+    outcomes: list[Outcome] = []
+    with tqdm(total=n_resamples, desc="Bootstrap", disable=not progress) as bar:
+        for batch in batches:
+            outcomes += batch
+            bar.update(len(batch))
+
+    kept = {k: found for k, found in enumerate(outcomes) if not isinstance(found, str)}
+    failures = Counter(found for found in outcomes if isinstance(found, str))
+    _report(failures, n_resamples)
+    stacks = {
+        name: np.array([found[name] for found in kept.values()])
+        for name in next(iter(kept.values()))
+    }
+    draws = pd.DataFrame(
+        stacks.pop("coefficients"), pd.Index(kept, name="resample"), estimate.index
+    )
+    return BootstrapResult(fitted, estimate, draws, dict(failures), **stacks)
+
+
+def _fit_whole_sample(model: Any, data: tuple[Data, ...], sample_weight: Data) -> Any:
+    if not hasattr(model, "_coefficients"):
+        raise TypeError(
+            f"bootstrap needs a model with a coefficient table, and "
+            f"{type(model).__name__} has none. Pass the estimator itself if it is in "
+            "a Pipeline; to judge predictions, use cross-validation."
+        )
+    if sample_weight is None and model.__sklearn_is_fitted__():
+        known = model._sample
+        if (known.weights != 1).any():
+            X, Y = data if len(data) == 2 else (None, *data)
+            given = type(known).read(X, Y, None, known.responses.kind)
+            if not all(map(np.array_equal, (given.X, given.Y), (known.X, known.Y))):
+                raise ValueError(
+                    "model was fitted with frequencies, but not to exactly these "
+                    "rows. Pass the frequencies of these rows as sample_weight."
+                )
+            sample_weight = known.weights
+    fitted = clone(model).fit(*data, sample_weight=sample_weight)
+    if (fitted._sample.weights % 1).any():
+        raise ValueError(
+            "bootstrap draws people, so sample_weight must hold whole-number "
+            "frequencies. Survey weights need a method that knows the design."
+        )
+    return fitted
+
+
+def _refit_batch(fitted: Any, seed: int, numbers: range) -> list[Outcome]:
+    """Resample k depends on the seed and on k, and not on the worker that gets it."""
+    blank, index = clone(fitted), fitted._coefficients().index
+    weights = fitted._sample.weights
+    shares, total = weights / weights.sum(), int(weights.sum())
+    counts = (
+        np.random.default_rng([seed, k]).multinomial(total, shares) for k in numbers
+    )
+    return [_refit(deepcopy(blank), fitted, drawn, index) for drawn in counts]
+
+
+def _refit(model: Any, fitted: Any, counts: Array, index: pd.Index) -> Outcome:
+    # warnings.catch_warnings is not safe in threads, so take the warnings at source.
+    raised: list[type[Warning]] = []
+    model._warn = lambda message, category=UserWarning: raised.append(category)
+    try:
+        model._fit_sample(fitted._sample.reweighted(counts), warm=fitted)
+    except ValueError as error:
+        return str(error).partition(". ")[0]  # without the remedy
+    finally:
+        del model._warn
+    if any(issubclass(category, SeparationWarning) for category in raised):
+        return "Separation"
+    if any(issubclass(category, ConvergenceWarning) for category in raised):
+        return "No convergence"
+    coefficients = model._coefficients()
+    if (
+        not coefficients.index.equals(index)
+        or not np.isfinite(coefficients.array).all()
+    ):
+        return "A coefficient could not be estimated"
+    return {"coefficients": coefficients.to_numpy()} | _aligned_map(model, fitted)
+
+
+def _aligned_map(model: Any, fitted: Any) -> dict[str, Array]:
+    """Return the map of ``model``, turned as near to that of ``fitted`` as it may."""
+    if not hasattr(fitted, "predictor_weights_") or not hasattr(fitted, "loadings_"):
+        return {}
+    products = model.loadings_.T @ fitted.loadings_
+    freedom = getattr(fitted, "_map_freedom", "rotation")
+    if freedom == "rotation" and products.size:
+        turn = polar(products)[0]  # Procrustes: the orthogonal T with D* T nearest D
+    elif freedom == "reflection":
+        turn = np.diag(np.where(np.diag(products) < 0, -1.0, 1.0))
+    else:
+        turn = np.eye(*products.shape)
+    return {
+        name: getattr(model, f"{name}_") @ turn
+        for name in _MAP
+        if hasattr(model, f"{name}_")
+    }
+
+
+def _report(failures: Counter[str], n_resamples: int) -> None:
+    """Warn of failed resamples, and give up if they leave no spread to measure."""
+    if not failures:
+        return
+    reasons = "; ".join(f"{why} ({count})" for why, count in failures.most_common(3))
+    message = f"{failures.total()} of {n_resamples} resamples failed: {reasons}."
+    remedy = "Merge rare levels, use fewer predictors or dimensions, or raise max_iter."
+    if n_resamples - failures.total() < 2:
+        raise ValueError(f"{message} {remedy}")
+    warnings.warn(
+        f"{message} They are left out, so the errors may be too small. {remedy}",
+        stacklevel=3,
+    )
