@@ -1,7 +1,8 @@
 """Turning whatever a user passes into named columns, within stated limits."""
 
+import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,21 @@ MAX_LEVELS = 100
 
 def listed(items: Iterable[Any], most: int = 8) -> str:
     """Quote some names or values for an error message."""
-    shown = [repr(i.item() if isinstance(i, np.generic) else i) for i in items]
-    more = f" and {len(shown) - most} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + more
+    items = list(items)
+    shown = [repr(str(i)) if isinstance(i, str) else str(i) for i in items[:most]]
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(shown) + more
+
+
+def lookalikes(levels: Iterable[Any]) -> list[Any]:
+    """Return two levels that differ only in case, spaces or a full stop, if any do."""
+    seen: dict[str, Any] = {}
+    for level in levels:
+        key = unicodedata.normalize("NFKC", str(level)).casefold().strip().rstrip(".")
+        if key in seen:
+            return [seen[key], level]
+        seen[key] = level
+    return []
 
 
 def check_size(n_rows: int, n_columns: int, what: str, remedy: str) -> None:
@@ -61,6 +74,8 @@ def as_frame(data: Data, argument: str) -> pd.DataFrame:
     if sparse.issparse(data):
         raise TypeError(f"{argument} is sparse. Pass {argument}.toarray() instead.")
     named = has_names(data)
+    if isinstance(data, pd.api.extensions.ExtensionArray):  # such as a Categorical
+        data = pd.Series(data, copy=False)
     if isinstance(data, pd.DataFrame | pd.Series):
         frame = pd.DataFrame(data, copy=False)
     else:
@@ -73,9 +88,8 @@ def as_frame(data: Data, argument: str) -> pd.DataFrame:
                 "minimum of 1 is required. Check the selection that made it."
             )
     if named:
-        names = (
-            [str(name) for name in data.columns] if data.ndim == 2 else [str(data.name)]
-        )
+        given = [data.name] if isinstance(data, pd.Series) else data.columns
+        names = [str(name) for name in given]
     else:
         names = [f"{argument.lower()}{p}" for p in range(frame.shape[1])]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
@@ -96,6 +110,15 @@ def _as_matrix(data: Data, argument: str) -> Any:
         raise ValueError(
             f"The rows of {argument} differ in length. Pass a rectangular table."
         ) from error
+    if matrix.dtype.names or (
+        matrix.ndim < 2 and matrix.size and isinstance(matrix.flat[0], Mapping)
+    ):
+        raise TypeError(
+            f"{argument} is a mapping or holds records. Pass pd.DataFrame({argument})."
+        )
+    if isinstance(data, np.ma.MaskedArray):
+        kind = float if matrix.dtype.kind in "biuf" else object
+        matrix = np.ma.filled(data.astype(kind), np.nan)
     if matrix.dtype.kind in "US" and not isinstance(data, np.ndarray):
         matrix = np.asarray(data, dtype=object)  # keep the numbers of a mixed list
     if matrix.ndim == 1 and argument == "Y":

@@ -1,5 +1,7 @@
 """Coding predictors as numbers, and refusing those that no model could use."""
 
+import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,7 +15,11 @@ from melodic_lib.data._columns import (
     check_shape,
     has_names,
     listed,
+    lookalikes,
 )
+
+#: A number with a decimal comma, a currency or a per cent sign.
+_AMOUNT = re.compile(r"-?[€$£]? ?\d[\d.,]* ?[%€]?")
 
 
 @dataclass(frozen=True)
@@ -31,10 +37,16 @@ class PredictorCoding:
         """Find the categorical columns and their levels."""
         levels = {}
         for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
-            if dtype.kind not in "biuf" and (found := _levels(frame[name])):
+            if dtype.kind not in "biuf" and (found := _levels(frame[name], named)):
                 levels[name] = found
         coding = cls(tuple(frame.columns), levels, named)
-        check_shape(len(frame), len(coding.names), "X")
+        if levels:
+            check_shape(len(frame), len(coding.names), "X, once dummy-coded,")
+            if twice := [n for n, count in Counter(coding.names).items() if count > 1]:
+                raise ValueError(
+                    f"Dummy coding gives X two columns called {listed(twice)}. Rename "
+                    "the column or the level."
+                )
         return coding
 
     def names_of(self, column: str) -> list[str]:
@@ -60,9 +72,12 @@ class PredictorCoding:
         frame = as_frame(X, "X")
         if self.named and has_names(X):
             if absent := [name for name in self.columns if name not in frame]:
+                remedy = "Add them, or refit without them."
+                if isinstance(X, pd.Series) and absent[0] in X.index:
+                    remedy = "Pass one person as a table: X.iloc[[i]], not X.iloc[i]."
                 raise ValueError(
                     f"X lacks the column(s) {listed(absent)}, which the model was "
-                    "fitted with. Add them, or refit without them."
+                    f"fitted with. {remedy}"
                 )
             return self.encode(frame[list(self.columns)])
         if frame.shape[1] != len(self.columns):
@@ -92,14 +107,16 @@ class PredictorCoding:
 
     def _encode(self, column: pd.Series) -> Array:
         name = str(column.name)
-        if column.isna().any():
-            raise _missing(name, column.index[column.isna()])
+        if (absent := _is_missing(column)).any():
+            raise _missing(name, column.index[absent])
         if name not in self.levels:
+            if column.dtype.kind in "biuf":
+                return column.to_numpy(dtype=float)
             numbers = pd.to_numeric(column.astype(object), errors="coerce")
-            if numbers.isna().any() or numbers.dtype.kind == "c":
+            if (bad := numbers.isna() | (numbers.dtype.kind == "c")).any():
                 raise ValueError(
                     f"Predictor {name!r} must hold real numbers, but has "
-                    f"{listed(column[numbers.isna()].unique())}. Correct those values."
+                    f"{listed(column[bad].astype(str).unique())}. Correct those values."
                 )
             return numbers.to_numpy(dtype=float)
         levels = self.levels[name]
@@ -113,6 +130,15 @@ class PredictorCoding:
         return (codes[:, None] == np.arange(1, len(levels))).astype(float)
 
 
+def _is_missing(column: pd.Series) -> Array:
+    """Return where a column is NaN, or text with nothing in it."""
+    if column.dtype.kind in "biuf":
+        return column.isna().to_numpy()
+    values = column.to_numpy(dtype=object)
+    blank = [isinstance(value, str) and not value.strip() for value in values]
+    return pd.isna(values) | np.array(blank)
+
+
 def _missing(name: str, rows: pd.Index) -> ValueError:
     return ValueError(
         f"Predictor {name!r} is missing (NaN) in {len(rows)} row(s): {listed(rows)}. "
@@ -120,36 +146,31 @@ def _missing(name: str, rows: pd.Index) -> ValueError:
     )
 
 
-def _levels(column: pd.Series) -> tuple[Any, ...]:
+def _levels(column: pd.Series, named: bool) -> tuple[Any, ...]:
     """Return the levels of a categorical column, or none if it holds numbers."""
     name = column.name
     if column.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: make predictor {name!r} real.")
-    if column.dtype.kind in "mM":
+    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         raise ValueError(
             f"Predictor {name!r} holds dates or durations. Convert it to a number, "
             "such as years since the start of the study."
         )
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        levels = list(column.cat.remove_unused_categories().cat.categories)
-    else:
+    if column.dtype == object:
         for value in column.dropna():
-            if not isinstance(value, str) and not hasattr(value, "__float__"):
+            if not isinstance(value, str) and (
+                not hasattr(value, "__float__") or np.ndim(value)
+            ):
                 raise TypeError(
                     f"Predictor {name!r} holds a {type(value).__name__}, but each "
                     "argument must be a string or a number. Convert that column."
                 )
-        values = column.dropna().astype(object)
-        text = pd.to_numeric(values, errors="coerce").isna()
-        if not text.any():
-            return ()
-        if text.mean() < 0.5 and values[~text].nunique() > 2:
-            raise ValueError(
-                f"Predictor {name!r} mixes numbers with the text "
-                f"{listed(values[text].unique())}. Correct those values, or declare "
-                f"the column categorical with X[{name!r}].astype('category')."
-            )
-        levels = sorted(values.unique(), key=str)
+    if (absent := _is_missing(column)).any():
+        raise _missing(str(name), column.index[absent])
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = list(column.cat.remove_unused_categories().cat.categories)
+    else:
+        levels = _text_levels(column, named)
     if len(levels) > MAX_LEVELS:
         raise ValueError(
             f"Predictor {name!r} has {len(levels):,} categories, over the limit of "
@@ -160,10 +181,47 @@ def _levels(column: pd.Series) -> tuple[Any, ...]:
     return tuple(levels)
 
 
+def _text_levels(column: pd.Series, named: bool) -> list[Any]:
+    """Return the sorted levels of a column of objects, unless they are in doubt."""
+    name = column.name
+    declare = f"or declare it categorical with X[{name!r}].astype('category')."
+    positions, values = pd.factorize(column.to_numpy(dtype=object))
+    is_text = np.array([isinstance(value, str) for value in values])
+    is_word = pd.to_numeric(pd.Series(values), errors="coerce").isna().to_numpy()
+    if not is_word.any():
+        # An array cannot mix types, so there numbers may have to be text.
+        if named and is_text.any():
+            raise ValueError(
+                f"Predictor {name!r} holds numbers stored as text "
+                f"({listed(values[is_text], 3)}). Convert it with pd.to_numeric, "
+                + declare
+            )
+        return []
+    words = values[is_word]
+    if is_word[positions].mean() < 0.5 or all(_AMOUNT.fullmatch(str(w)) for w in words):
+        raise ValueError(
+            f"Predictor {name!r} looks numeric, but has the text {listed(words)}. "
+            f"Correct those values, {declare}"
+        )
+    if len(values) == len(column) >= 20:
+        raise ValueError(
+            f"Predictor {name!r} has another text in every row. Drop it if it "
+            "identifies people."
+        )
+    if alike := lookalikes(values):
+        raise ValueError(
+            f"Predictor {name!r} has the levels {listed(alike)}, which differ only in "
+            f"spelling. Merge them, as with X[{name!r}].str.strip().str.lower(), "
+            + declare
+        )
+    return sorted(values, key=lambda value: str(value).casefold())
+
+
 def _constant(names: list[Any]) -> ValueError:
     return ValueError(
-        f"Predictor {listed(names)} is constant. Drop it: the model has its own "
-        "intercepts."
+        f"Predictor {listed(names[:1])} is constant"
+        + (f", as is each of {listed(names[1:])}" if names[1:] else "")
+        + ". Drop what does not vary: the model has its own intercepts."
     )
 
 

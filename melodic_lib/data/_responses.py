@@ -1,5 +1,6 @@
 """Coding yes/no and ordinal responses as 0, 1, 2, ..., with -1 for missing."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, Literal, Self
@@ -12,12 +13,19 @@ from melodic_lib.data._columns import MAX_LEVELS, as_frame, has_names, listed
 
 Kind = Literal["binary", "ordinal"]
 
-_NO_YES = [("no", "yes"), ("n", "y"), ("false", "true"), ("0", "1"), ("1", "2")]
+#: Pairs of words of which the second counts as 1, in whatever order they come.
+_NO_YES = [
+    *[("no", "yes"), ("n", "y"), ("false", "true"), ("absent", "present")],
+    *[("nee", "ja"), ("nein", "ja"), ("non", "oui"), ("no", "sí"), ("no", "si")],
+]
 
 
 def _key(value: Any) -> Any:
-    """Make spellings that differ only in case or surrounding spaces equal."""
-    return value.strip().casefold() if isinstance(value, str) else value
+    """Make spellings equal that differ in case or spaces, or as 1 does from "1"."""
+    if not isinstance(value, str):
+        return value
+    word = value.strip().casefold()
+    return float(word) if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", word) else word
 
 
 @dataclass(frozen=True)
@@ -88,14 +96,16 @@ class ResponseCoding:
         """Return the n x R codes of a frame that has every response as a column."""
         codes = np.empty((len(frame), len(self.levels)), dtype=np.int8)
         for r, (name, levels) in enumerate(self.levels.items()):
-            known = {_key(level): c for c, level in enumerate(levels)}
-            position, values = pd.factorize(frame[name])
+            exact = {level: c for c, level in enumerate(levels)}
+            known = {"": -1} | {_key(level): c for level, c in exact.items()}
+            position, values = _factorize(frame[name])
             if unseen := [value for value in values if _key(value) not in known]:
                 raise ValueError(
                     f"Response {name!r} has the value(s) {listed(unseen)}, which the "
                     f"model has not seen; it knows {listed(levels)}. Recode those rows."
                 )
-            codes[:, r] = np.array([*(known[_key(v)] for v in values), -1])[position]
+            found = [exact.get(value, known[_key(value)]) for value in values]
+            codes[:, r] = np.array([*found, -1])[position]
         return codes
 
     def decode(self, codes: Array) -> Array:
@@ -109,8 +119,10 @@ class ResponseCoding:
 
 def _plain_zero_one(frame: pd.DataFrame) -> Array | None:
     """Return the codes if every column holds both 0 and 1 and nothing else."""
+    if any(dtype.kind not in "biuf" for dtype in frame.dtypes):
+        return None
     values = frame.to_numpy()
-    if values.dtype.kind not in "biuf":
+    if values.dtype.kind not in "biuf":  # booleans beside numbers, or pd.NA
         return None
     ones = values == 1
     if not (ones | (values == 0)).all():
@@ -120,12 +132,23 @@ def _plain_zero_one(frame: pd.DataFrame) -> Array | None:
     return ones.astype(np.int8, order="C") if both else None
 
 
+def _factorize(column: pd.Series) -> tuple[Array, list[Any]]:
+    """Return each row's position among the distinct values, or -1, and those values."""
+    try:
+        positions, values = pd.factorize(column)
+    except TypeError as error:
+        raise TypeError(
+            f"Response {column.name!r} must hold one number or word per row ({error})."
+        ) from error
+    return positions, [v.item() if isinstance(v, np.generic) else v for v in values]
+
+
 def _observed(column: pd.Series) -> list[Any]:
     """Return the distinct values: in category order, or else as they first appear."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         values = column.cat.remove_unused_categories().cat.categories.tolist()
     else:
-        values = column.dropna().drop_duplicates().tolist()
+        values = _factorize(column)[1]
     if any(isinstance(value, complex) for value in values):
         raise ValueError(f"Complex data not supported: recode {column.name!r}.")
     if any(isinstance(value, float) and np.isinf(value) for value in values):
@@ -136,8 +159,9 @@ def _observed(column: pd.Series) -> list[Any]:
     spellings: dict[Any, Any] = {}
     for value in values:
         spellings.setdefault(_key(value), value)
+    spellings.pop("", None)  # a blank is a missing answer
     if len(spellings) < 2:
-        raise one_level(str(column.name), values[:1])
+        raise one_level(str(column.name), list(spellings.values()))
     return list(spellings.values())
 
 
@@ -147,6 +171,14 @@ def one_level(name: str, values: Any) -> ValueError:
     return ValueError(
         f"Response {name!r} has {found}, so there is nothing to predict. Drop it, or "
         "add rows with another level."
+    )
+
+
+def _ascending(numbers: list[Any]) -> tuple[Any, ...]:
+    """Sort numbers, and undo the 1.0 that a missing value makes of a 1."""
+    return tuple(
+        int(n) if isinstance(n, float) and n.is_integer() else n
+        for n in sorted(numbers, key=_key)
     )
 
 
@@ -163,11 +195,8 @@ def _binary_levels(column: pd.Series) -> tuple[Any, ...]:
         return tuple(values if keys in _NO_YES else values[::-1])
     if isinstance(column.dtype, pd.CategoricalDtype):
         return tuple(values)
-    if all(pd.api.types.is_number(value) for value in values):
-        return tuple(
-            int(v) if v == int(v) and not isinstance(v, bool) else v
-            for v in sorted(values)
-        )
+    if all(map(pd.api.types.is_number, keys)):
+        return _ascending(values)
     raise ValueError(
         f"Response {name!r} has the levels {listed(values)}, and it is not clear "
         f"which counts as 1. State it, with the 1 last: "
@@ -179,15 +208,19 @@ def _ordinal_levels(column: pd.Series) -> tuple[Any, ...]:
     """Return all declared levels of an ordered categorical, else the codes seen."""
     name, values = column.name, _observed(column)
     if isinstance(column.dtype, pd.CategoricalDtype) and column.cat.ordered:
-        values = column.cat.categories.tolist()
-    elif all(pd.api.types.is_number(value) for value in values):
-        if fractions := [value for value in values if value != int(value)]:
+        values = [
+            level for level in column.cat.categories.tolist() if _key(level) != ""
+        ]
+        if tuple(map(_key, values[::-1])) in _NO_YES:  # as labelled 1 = yes, 2 = no
+            values.reverse()
+    elif all(pd.api.types.is_number(_key(value)) for value in values):
+        if fractions := [value for value in values if _key(value) % 1]:
             raise ValueError(
                 f"Response {name!r} has values that are not whole numbers "
                 f"({listed(fractions)}). Group it with pd.cut, or declare its levels "
                 "with pd.Categorical(..., ordered=True)."
             )
-        values = sorted(v if isinstance(v, bool) else int(v) for v in values)
+        values = list(_ascending(values))
     elif len(values) == 2:
         return _binary_levels(column)
     else:

@@ -37,11 +37,14 @@ class Sample:
         responses = as_frame(Y, "Y")
         weights = read_weights(sample_weight, len(responses))
         check_alignment(X, Y, sample_weight)
-        if predictors is not None and len(predictors) == 1:
-            raise ValueError("Too few rows: X has 1 sample. Pass one row per person.")
         if not (kept := weights > 0).all():
             predictors = None if predictors is None else predictors[kept]
             responses, weights = responses[kept], weights[kept]
+        if predictors is not None and len(predictors) == 1:
+            raise ValueError(
+                "Too few rows: X has 1 sample with a positive weight. Pass one row per "
+                "person."
+            )
 
         if predictors is None:
             coding, matrix = PredictorCoding((), {}, False), np.empty((len(weights), 0))
@@ -85,6 +88,8 @@ def read_weights(sample_weight: Data, n_rows: int) -> Array:
     """Return a checked copy of the frequencies; ones if there are none."""
     if sample_weight is None:
         return np.ones(n_rows)
+    if isinstance(sample_weight, np.ma.MaskedArray):
+        sample_weight = np.ma.filled(sample_weight.astype(float), np.nan)
     try:
         weights = np.array(sample_weight, dtype=float)
     except (TypeError, ValueError) as error:
@@ -98,6 +103,11 @@ def read_weights(sample_weight: Data, n_rows: int) -> Array:
         raise ValueError(
             "sample_weight is negative, missing or infinite at position(s) "
             f"{listed(np.flatnonzero(bad))}. Weights are frequencies: use 0 or more."
+        )
+    if weights.max() > 1e15 or 0 < weights.max() < 1e-15:
+        raise ValueError(
+            f"The largest sample_weight is {weights.max():g}. Weights are frequencies: "
+            "rescale them to sum to the number of people."
         )
     if not weights.any():
         raise ValueError("Every sample_weight is zero. Give some rows a frequency.")
