@@ -1,0 +1,172 @@
+"""From cells as they were typed to numbers, booleans, text and missing values."""
+
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from melodic_lib.data._columns import MAX_LEVELS, listed, lookalikes
+from melodic_lib.data._files import Cell, Missing
+
+_MISSING = {"", ".", "na", "n/a", "n.a.", "nan", "<na>", "null"}
+_MISSING |= {"#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!"}
+#: Among words these can be answers, as in a test read as "-", "?" or "+".
+_MISSING_NUMBER = {"-", "--", "–", "—", "?", "..", "missing"}
+
+_PLAIN = str.maketrans(
+    "０１２３４５６７８９．－−–\xa0\u202f\u2009’", "0123456789.---   '"
+)
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:e[+-]?\d{{1,3}})?|inf|infinity)",
+        re.ASCII | re.IGNORECASE,
+    )
+    for mark, group in (".,", ",.")
+}
+#: Digits that would not survive as a number: leading zeros, or too many for a float.
+_IDENTIFIER = re.compile(r"0\d+|\d{16,}")
+_WITH_UNIT = re.compile(r"-?[€$£] ?[-\d.,]+|[-\d.,]+ ?[%€]")
+
+
+def _number(cell: Cell, mark: str) -> float | None:
+    if not isinstance(cell, str):
+        return cell
+    cell = cell if cell.isascii() else cell.translate(_PLAIN)
+    if not _NUMBER[mark].fullmatch(cell):
+        return None
+    for group in " '," if mark == "." else " '.":
+        cell = cell.replace(group, "")
+    return float(cell.replace(",", "."))
+
+
+def is_number(cell: Cell) -> bool:
+    """Say whether a cell is a number under either decimal mark."""
+    return _number(cell, ".") is not None or _number(cell, ",") is not None
+
+
+def is_usual_missing(cell: Cell, among_numbers: bool = True) -> bool:
+    """Say whether a cell is one of the usual spellings of a missing value."""
+    word = cell.casefold() if isinstance(cell, str) else None
+    return word in _MISSING or (among_numbers and word in _MISSING_NUMBER)
+
+
+def as_text(cell: Cell) -> str:
+    """Return a cell as a spreadsheet would show it."""
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def read_cells(
+    cells: pd.DataFrame,
+    decimal: str | None,
+    separator: str | None,
+    missing: Missing,
+    text: list[str],
+    notes: list[str],
+) -> pd.DataFrame:
+    """Give each column of ``cells`` its type."""
+    values: dict[str, list[Cell]] = {}  # the distinct cells that are not missing
+    numeric: dict[str, list[Cell]] = {}
+    spelt = defaultdict(list)
+    for name in cells:
+        distinct = cells[name].unique().tolist()
+        absent = {"", *missing.among(distinct, name)}
+        values[name] = [cell for cell in distinct if cell not in absent]
+        if name in text:
+            continue
+        present = [cell for cell in values[name] if not is_usual_missing(cell)]
+        numbers = bool(present) and all(map(is_number, present))
+        kept = []
+        for cell in values[name]:
+            if not is_usual_missing(cell, numbers):
+                kept.append(cell)
+            elif not (numbers and cell in ("NA", "NaN", "nan")):  # as R and pandas do
+                spelt[cell].append(name)
+        values[name] = kept
+        if not numbers:
+            _note_stray_text(cells[name], kept, notes)
+        elif not any(isinstance(c, str) and _IDENTIFIER.fullmatch(c) for c in kept):
+            numeric[name] = kept
+    for cell, names in spelt.items():
+        notes.append(f"Took {cell!r} for missing in {listed(names)}.")
+
+    mark = decimal or _find_decimal(numeric, separator, notes)
+    table = {}
+    for name in cells:
+        found: list[Any] = [_number(cell, mark) for cell in numeric.get(name, ())]
+        if None in found:
+            odd = values[name][found.index(None)]
+            notes.append(
+                f"Kept {name!r} as text: {odd!r} is no number with decimal={mark!r}."
+            )
+        if name not in numeric or None in found:
+            found = list(map(as_text, values[name]))
+            if name not in text and {w.casefold() for w in found} <= {"true", "false"}:
+                found = [word.casefold() == "true" for word in found]
+        elif stated := set(missing.among(found, name)):  # such as -99,0
+            found = [np.nan if number in stated else number for number in found]
+        positions = pd.Index(values[name], dtype=object).get_indexer(cells[name])
+        table[name] = narrowest(
+            pd.Series(np.array([*found, np.nan], object)[positions])
+        )
+    return pd.DataFrame(table)
+
+
+def narrowest(column: pd.Series) -> pd.Series:
+    """Store whole numbers as integers, and booleans with gaps as nullable ones."""
+    column = column.infer_objects()
+    if column.dtype == object and pd.api.types.infer_dtype(column) == "boolean":
+        return column.astype("boolean")
+    if column.dtype.kind == "f" and ((column.abs() < 1e15) & (column % 1 == 0)).all():
+        return column.astype("int64")
+    return column
+
+
+def _note_stray_text(column: pd.Series, values: list[Cell], notes: list[str]) -> None:
+    """Report text that was probably meant as numbers, or as fewer levels."""
+    words = [cell for cell in values if not is_number(cell)]
+    mostly_numbers = column.isin(words).sum() <= column.isin(values).sum() / 2
+    if words and (mostly_numbers or all(_WITH_UNIT.fullmatch(str(w)) for w in words)):
+        notes.append(
+            f"Kept {column.name!r} as text because of {listed(words, 3)}, first in row "
+            f"{column.isin(words).idxmax()}. Correct that, or list it in missing."
+        )
+    elif len(words) <= MAX_LEVELS and (alike := lookalikes(words)):
+        notes.append(f"Kept spellings such as {listed(alike)} in {column.name!r}.")
+
+
+def _find_decimal(
+    columns: dict[str, list[Cell]], separator: str | None, notes: list[str]
+) -> str:
+    """Return the decimal mark, from the numbers that can be read in one way only."""
+    proof, doubt = {}, {}
+    for name, values in columns.items():
+        for cell in values:
+            if isinstance(cell, str) and ("." in cell or "," in cell):
+                marks = [mark for mark in ".," if _number(cell, mark) is not None]
+                if len(marks) == 1:
+                    proof[marks[0]] = f"{cell!r} in column {name!r}"
+                else:
+                    doubt["." if "." in cell else ","] = f"{cell!r} in column {name!r}"
+    remedy = "Pass decimal='.' or decimal=',', or name the column in text."
+    if len(proof) == 2:
+        raise ValueError(
+            f"The decimal mark is a point for {proof['.']}, but a comma for "
+            f"{proof[',']}. {remedy}"
+        )
+    if not proof and doubt and (separator != "," or "," in doubt):
+        raise ValueError(
+            f"The mark of {doubt.get(',') or doubt['.']} could set off decimals or "
+            f"thousands. {remedy}"
+        )
+    mark, group = ",." if "," in proof else ".,"
+    if mark == separator:  # such a cell can also list the options that someone ticked
+        notes.append(f"Read {proof[mark]} as a number with a decimal comma.")
+    if group in doubt:
+        notes.append(
+            f"Read {doubt[group]} as thousands, since {proof[mark]} has the decimal "
+            f"mark {mark!r}."
+        )
+    return mark

@@ -1,0 +1,96 @@
+"""What the readers of all file formats share."""
+
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+#: The largest file, and the most that a workbook may unpack to.
+MAX_FILE_BYTES = 200_000_000
+MAX_UNPACKED_BYTES = 1_000_000_000
+#: The most rows times columns.
+MAX_FILE_CELLS = 20_000_000
+
+#: Tidy text, which is empty for a blank, or a number that a workbook stores as one.
+Cell = str | float
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that are not blank, by their number in the file."""
+
+    rows: dict[int, list[Cell]]
+    #: Whether the rows come from a text file, where all should be equally long.
+    delimited: bool
+
+
+class TooLargeError(ValueError):
+    """A file exceeds one of the limits."""
+
+
+def check_limit(count: int, limit: int, unit: str) -> None:
+    """Refuse a file that is too large to read."""
+    if count > limit:
+        raise TooLargeError(
+            f"The file is over the limit of {limit:,} {unit}. Save only the rows and "
+            "columns you need, or read it with pandas."
+        )
+
+
+def require(package: str) -> ModuleType:
+    """Import a reader from the ``io`` extra."""
+    try:
+        return import_module(package)
+    except ImportError as error:
+        raise ImportError(
+            f"Reading this file needs {package}, which is part of the io extra. Run "
+            f"`pip install {package}`, or save the data as CSV."
+        ) from error
+
+
+@contextmanager
+def opening(what: str, remedy: str) -> Iterator[None]:
+    """Turn the many exceptions of other people's parsers into one message."""
+    try:
+        yield
+    except (MemoryError, PermissionError, TooLargeError):
+        raise
+    except Exception as error:
+        raise ValueError(f"Cannot open it as {what} ({error}). {remedy}") from error
+
+
+def tidy(text: str) -> str:
+    """Strip spaces and padding, and store accents in one way."""
+    text = text.strip().strip("\0\ufeff\u200b").strip()
+    return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+class Missing:
+    """The user's codes for a missing value. -99 and "-99.0" are the same code."""
+
+    def __init__(self, codes: Any) -> None:
+        self.everywhere = set() if isinstance(codes, Mapping) else self._keys(codes)
+        self.columns = {
+            name: self._keys(some)
+            for name, some in (codes.items() if isinstance(codes, Mapping) else ())
+        }
+
+    def _keys(self, codes: Any) -> set[Cell]:
+        if isinstance(codes, str) or not isinstance(codes, Iterable):
+            codes = [] if codes is None else [codes]
+        return set(map(self._key, codes))
+
+    @staticmethod
+    def _key(value: Any) -> Cell:
+        with suppress(ValueError, TypeError):
+            if (number := float(value)) == number:
+                return number
+        return tidy(str(value)).casefold()
+
+    def among(self, values: Iterable[Any], column: str) -> list[Any]:
+        """Return those ``values`` that stand for missing in this column."""
+        codes = self.columns.get(column, self.everywhere)
+        return [v for v in values if self._key(v) in codes] if codes else []
