@@ -1,4 +1,4 @@
-"""The study's results as counts and percentages, and the rule for agreeing with them."""
+"""The results as counts and percentages, and the rule by which two studies agree."""
 
 from importlib.resources import files
 

@@ -1,0 +1,218 @@
+"""Error rates and confusion tables for predictions of several yes/no responses.
+
+They take the output of any model's ``predict``. Responses may have any two levels,
+as in ``fit``, and two DataFrames are matched by column name. ``neg_joint_error`` and
+``neg_marginal_error`` are the two errors as scikit-learn scorers, which are negated
+so that higher is better.
+
+>>> from sklearn.model_selection import cross_val_score
+>>> from melodic_lib import JointLDA
+>>> from melodic_lib.metrics import neg_joint_error
+>>> X, Y = [[0], [10], [1], [11], [2], [12]], [[0, 0], [1, 1]] * 3
+>>> abs(cross_val_score(JointLDA(1), X, Y, cv=3, scoring=neg_joint_error))
+array([0., 0., 0.])
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import make_scorer
+
+from melodic_lib._typing import Array, Data
+from melodic_lib.core._profiles import observed_profiles, profile_names
+from melodic_lib.data._columns import as_frame, check_size, has_names, listed
+from melodic_lib.data._responses import _binary_levels, _key
+from melodic_lib.data._sample import read_weights, require_complete
+
+__all__ = [
+    "joint_confusion",
+    "joint_error",
+    "marginal_error",
+    "neg_joint_error",
+    "neg_marginal_error",
+    "response_confusion",
+]
+
+_YES = (1, 2, "1", "2", "y", "yes", "true")
+
+
+def joint_error(Y_true: Data, Y_pred: Data, *, sample_weight: Data = None) -> float:
+    """Return the share of people with at least one response predicted wrongly.
+
+    Parameters
+    ----------
+    Y_true, Y_pred : array or DataFrame, people x responses
+        The actual and the predicted responses. A person with missing responses is
+        judged on the others, and is left out if there are none.
+    sample_weight : array, optional
+        Frequencies.
+
+    Examples
+    --------
+    >>> from melodic_lib.metrics import joint_error
+    >>> joint_error([[0, 1], [1, 1]], [[0, 1], [1, 0]])
+    0.5
+    """
+    wrong, known, weights = _mistakes(Y_true, Y_pred, sample_weight)
+    return float(weights @ wrong.any(axis=1) / (weights @ known.any(axis=1)))
+
+
+def marginal_error(Y_true: Data, Y_pred: Data, *, sample_weight: Data = None) -> float:
+    """Return the share of all responses that are predicted wrongly.
+
+    Parameters
+    ----------
+    Y_true, Y_pred : array or DataFrame, people x responses
+        The actual and the predicted responses. Missing responses are left out.
+    sample_weight : array, optional
+        Frequencies.
+
+    Examples
+    --------
+    >>> from melodic_lib.metrics import marginal_error
+    >>> marginal_error([[0, 1], [1, 1]], [[0, 1], [1, 0]])
+    0.25
+    """
+    wrong, known, weights = _mistakes(Y_true, Y_pred, sample_weight)
+    return float(weights @ wrong.sum(axis=1) / (weights @ known.sum(axis=1)))
+
+
+#: Minus the joint error, as a scorer.
+neg_joint_error = make_scorer(joint_error, greater_is_better=False)
+#: Minus the marginal error, as a scorer.
+neg_marginal_error = make_scorer(marginal_error, greater_is_better=False)
+
+
+def joint_confusion(
+    Y_true: Data, Y_pred: Data, *, sample_weight: Data = None
+) -> pd.DataFrame:
+    """Count the people by actual profile (rows) and predicted profile (columns).
+
+    Parameters
+    ----------
+    Y_true, Y_pred : array or DataFrame, people x responses
+        The actual and the predicted responses. None may be missing.
+    sample_weight : array, optional
+        Frequencies.
+
+    Returns
+    -------
+    DataFrame
+        Square, over the profiles that occur in either argument, named by their digits.
+
+    Examples
+    --------
+    >>> from melodic_lib.metrics import joint_confusion
+    >>> joint_confusion([[0, 1], [1, 1], [1, 1]], [[0, 1], [1, 1], [0, 1]])
+    predicted  01  11
+    actual
+    01          1   0
+    11          1   1
+    """
+    actual, predicted, names = _read(Y_true, Y_pred, ordered=True)
+    require_complete(actual, names, "joint_confusion")
+    profiles, place = observed_profiles(np.vstack([actual, predicted]))
+    size, labels = len(profiles), profile_names(profiles)
+    check_size(size, size, "The confusion table", "Use response_confusion.")
+    cells = place[: len(actual)] * size + place[len(actual) :]
+    return pd.DataFrame(
+        _count(cells, size**2, sample_weight).reshape(size, size),
+        pd.Index(labels, name="actual"),
+        pd.Index(labels, name="predicted"),
+    )
+
+
+def response_confusion(
+    Y_true: Data, Y_pred: Data, *, sample_weight: Data = None
+) -> pd.DataFrame:
+    """Return the two-by-two confusion table of each response, one to a row.
+
+    Parameters
+    ----------
+    Y_true, Y_pred : array or DataFrame, people x responses
+        The actual and the predicted responses. Missing responses are left out.
+    sample_weight : array, optional
+        Frequencies.
+
+    Examples
+    --------
+    >>> from melodic_lib.metrics import response_confusion
+    >>> response_confusion([[0, 1], [1, 1], [1, 0]], [[0, 1], [1, 1], [0, 1]])
+        true 1  false 0  false 1  true 0
+    y0       1        1        0       1
+    y1       2        0        1       0
+    """
+    actual, predicted, names = _read(Y_true, Y_pred, ordered=True)
+    cells = np.where(actual < 0, 4, 3 - 2 * actual - predicted)
+    counts = [_count(column, 5, sample_weight)[:4] for column in cells.T]
+    return pd.DataFrame(counts, names, ["true 1", "false 0", "false 1", "true 0"])
+
+
+def _count(cells: Array, size: int, sample_weight: Data) -> Array:
+    if sample_weight is None:
+        return np.bincount(cells, minlength=size)
+    return np.bincount(cells, read_weights(sample_weight, len(cells)), size)
+
+
+def _mistakes(Y_true: Data, Y_pred: Data, sample_weight: Data) -> tuple[Array, ...]:
+    """Return which responses are wrong, which are known, and the frequencies."""
+    actual, predicted, _ = _read(Y_true, Y_pred, ordered=False)
+    known, weights = actual >= 0, read_weights(sample_weight, len(actual))
+    if not known[weights > 0].any():
+        raise ValueError("Every response in Y_true is missing. Pass observed ones.")
+    return known & (actual != predicted), known, weights
+
+
+def _read(Y_true: Data, Y_pred: Data, ordered: bool) -> tuple[Array, Array, list[str]]:
+    """Code both tables alike, with -1 for missing. If ``ordered``, 1 is the yes."""
+    true, pred = as_frame(Y_true, "Y"), as_frame(Y_pred, "Y")
+    if true.shape != pred.shape:
+        raise ValueError(
+            f"Y_true has shape {true.shape} but Y_pred has {pred.shape}. Pass the same "
+            "people and responses in both."
+        )
+    if has_names(Y_true) and has_names(Y_pred):
+        if absent := [name for name in true if name not in pred]:
+            raise ValueError(f"Y_pred lacks the column(s) {listed(absent)}. Add them.")
+        pred = pred[true.columns]
+    labelled = [isinstance(Y, pd.DataFrame | pd.Series) for Y in (Y_true, Y_pred)]
+    if all(labelled) and not true.index.equals(pred.index):
+        raise ValueError(
+            "The indexes of Y_true and Y_pred differ. Align them, or pass "
+            "Y_pred.to_numpy() if the rows already correspond."
+        )
+    codes = np.empty((2, *true.shape), dtype=np.int8)
+    for r, name in enumerate(true):
+        found = [pd.factorize(frame.iloc[:, r]) for frame in (true, pred)]
+        keys = list(dict.fromkeys(_key(v) for _, values in found for v in values))
+        if len(keys) > 2:
+            raise ValueError(
+                f"Response {name!r} has the levels {listed(keys)} in Y_true and Y_pred "
+                "together, and may have two. Pass the output of predict, in the levels "
+                "of Y_true."
+            )
+        if ordered and keys:
+            keys = _no_then_yes(true[name], keys)
+        for side, (position, values) in enumerate(found):
+            own = [keys.index(_key(value)) for value in values]
+            codes[side, :, r] = np.array([*own, -1])[position]
+        if (codes[1, :, r] < 0).any():
+            raise ValueError(
+                f"Y_pred has missing values in {name!r}. Predict them all."
+            )
+    return codes[0], codes[1], list(true.columns)
+
+
+def _no_then_yes(column: pd.Series, keys: list[Any]) -> list[Any]:
+    """Order the levels as ``fit`` would, even where only one of them occurs."""
+    declared = [_key(level) for level in getattr(column.dtype, "categories", ())]
+    if len(declared) > 2:
+        declared = [level for level in declared if level in keys]
+    if len({*declared}) == len(declared) == 2 and {*keys} <= {*declared}:
+        levels = pd.Series(pd.Categorical(declared, declared), name=column.name)
+    elif len(keys) == 2:
+        levels = pd.Series(keys, name=column.name)
+    else:
+        return [None, *keys] if keys[0] in _YES else keys
+    return list(_binary_levels(levels))

@@ -1,0 +1,249 @@
+"""What the joint LDA models share: profile points on a map, and how to classify."""
+
+from collections.abc import Sequence
+from math import comb
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.special import softmax
+from sklearn.base import TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from melodic_lib._display import Table
+from melodic_lib._typing import Array, Data
+from melodic_lib.core import _discriminant as core
+from melodic_lib.core._profiles import (
+    observed_profiles,
+    profile_names,
+    term_design,
+    terms_up_to,
+)
+from melodic_lib.core._regression import row_blocks
+from melodic_lib.core._structures import orientation
+from melodic_lib.data._columns import check_size
+from melodic_lib.data._sample import Sample
+from melodic_lib.models._base import (
+    Dimensions,
+    PredictorModel,
+    check_choice,
+    check_number,
+)
+from melodic_lib.models._likelihood import INTERCEPT
+from melodic_lib.models._terms import MAX_TERMS, term_names
+from melodic_lib.plots._discriminant import discriminant_biplot, parallelogram
+
+
+class DiscriminantModel(TransformerMixin, Dimensions, PredictorModel):
+    """Base of the joint LDA models. A subclass finds B and D for ``_set_map``."""
+
+    _allows_missing = False
+
+    order: int | str
+    priors: str
+
+    def _summarize(self, sample: Sample) -> core.Products:
+        """Find the profiles and their design, and return the cross-products."""
+        check_choice("priors", self.priors, ("equal", "observed"))
+        self.profiles_, self._profile = observed_profiles(sample.Y)
+        n_profiles, n_responses = self.profiles_.shape
+        if isinstance(self.order, str) and self.order == "saturated":
+            self._check_terms(n_profiles)
+            self._Z, names = np.eye(n_profiles), profile_names(self.profiles_)
+        else:
+            why = f'There are {n_responses} response(s). Or use order="saturated".'
+            check_number("order", self.order, 1, n_responses, whole=True, why=why)
+            order = int(self.order)
+            self._check_terms(sum(comb(n_responses, k) for k in range(order + 1)))
+            terms = terms_up_to(order, n_responses)
+            self._Z = term_design(self.profiles_, [(), *terms])
+            names = [INTERCEPT, *term_names(terms, sample.responses.names)]
+        self.terms_ = np.array(names, dtype=object)
+        products = core.cross_products(sample.X, self._profile, sample.weights, self._Z)
+        self.profile_shares_ = products.shares
+        return products
+
+    def _check_terms(self, count: int) -> None:
+        remedy = "Lower the order, or use fewer responses."
+        if count > MAX_TERMS:
+            raise ValueError(
+                f"order={self.order!r} gives more than the limit of {MAX_TERMS:,} "
+                f"terms. {remedy}"
+            )
+        check_size(len(self.profiles_), count, "The design matrix", remedy)
+
+    def _signs(self, products: core.Products, D: Array) -> Array:
+        """Point each dimension towards the profiles with more 1s."""
+        shares = products.shares
+        centred = self.profiles_ - shares @ self.profiles_
+        return orientation((centred.T * shares) @ self._Z @ D)
+
+    def _set_map(self, products: core.Products, B: Array, D: Array) -> None:
+        """Report whitened weights B and class weights D in the user's units."""
+        signs = self._signs(products, D)
+        B, D = B * signs, D * signs + 0.0  # adding zero turns -0.0 into 0.0
+        self.n_components_ = B.shape[1]
+        self.predictor_weights_ = products.whitener @ B
+        self.class_weights_ = D
+        self.profile_points_ = self._Z @ D
+        within = core.within_covariance(products, B, D)
+        self.loss_ = products.total * max(float(np.trace(within)), 0.0)
+        self.loadings_ = D @ core.precision(products, B, D, self.priors)
+        self.coef_ = self.loadings_ @ self.predictor_weights_.T
+        self._slopes, self._offsets = core.discriminants(
+            products, B, D, self._Z, self.priors
+        )
+        self.intercept_ = self._offsets - self.predictor_means_ @ self._slopes
+
+    @property
+    def scores_(self) -> Array:
+        """The training rows' positions on the map, people x dimensions (U)."""
+        check_is_fitted(self)
+        return (self._sample.X - self.predictor_means_) @ self.predictor_weights_
+
+    def _centred(self, X: Data) -> Array:
+        return self._read_predictors(X) - self.predictor_means_
+
+    def transform(self, X: Data) -> Array:
+        """Return the people's positions on the map, people x dimensions."""
+        return self._centred(X) @ self.predictor_weights_
+
+    def _classify(self, centred: Array) -> Array:
+        best = core.classify(centred, self._slopes[None], self._offsets[None])
+        return self.profiles_[best[:, 0]]
+
+    def predict(self, X: Data) -> Array:
+        """Return the nearest profile, or with observed priors the most probable one.
+
+        The result is people x responses, in the levels of Y. Of profiles that share
+        a point, and a prior, the first in ``profiles_`` is given.
+        """
+        codes = self._classify(self._centred(X))
+        return self._sample.responses.decode(codes)
+
+    def _probabilities(self, centred: Array) -> Array:
+        return softmax(centred @ self._slopes + self._offsets, axis=1)
+
+    def predict_profile_proba(self, X: Data) -> Array:
+        """Return the probability of each row of ``profiles_``, people x profiles.
+
+        With equal priors it is proportional to exp(-d²), as in the thesis's
+        simulation. That ranks the profiles, but does not estimate how often they
+        occur: for that, fit with ``priors="observed"``.
+        """
+        centred = self._centred(X)
+        remedy = "Predict for fewer people at a time."
+        check_size(len(centred), len(self.profiles_), "The probabilities", remedy)
+        return self._probabilities(centred)
+
+    def predict_proba(self, X: Data) -> Array:
+        """Return the marginal probability of a 1, people x responses.
+
+        It sums :meth:`predict_profile_proba` over the profiles that have that 1.
+        """
+        centred = self._centred(X)
+        blocks = row_blocks(len(centred), len(self.profiles_))
+        sums = [self._probabilities(centred[rows]) @ self.profiles_ for rows in blocks]
+        return np.minimum(np.vstack(sums), 1)
+
+    def score(self, X: Data, Y: Data, sample_weight: Data = None) -> float:
+        """Return the share of people whose whole profile is predicted correctly."""
+        X, Y, weights = self._read_new(X, Y, sample_weight)
+        right = (self._classify(X - self.predictor_means_) == Y).all(axis=1)
+        return float(weights @ right / weights.sum())
+
+    def biplot(
+        self,
+        ax: Axes | None = None,
+        *,
+        dimensions: int | Sequence[int] | None = None,
+        people: bool = True,
+        profiles: bool = True,
+        predictors: bool | Sequence[str] = True,
+        regions: bool = False,
+    ) -> Axes:
+        """Draw people, profile points and predictors on one map.
+
+        Grey dots are people. A predictor is an axis with a marker at every standard
+        deviation, named at its high end. A profile is named by its digits, in the
+        order of the responses, if there are at most 64. One dimension is drawn with
+        a row per profile and per predictor.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        dimensions : int or pair of int, optional
+            The dimensions to draw, counted from 1. By default the first two.
+        people, profiles : bool
+            Whether to draw each part. Without people the frame fits the profiles.
+        predictors : bool or list of names
+            Whether to draw the predictor axes, or which ones.
+        regions : bool
+            Whether to show where each profile is predicted, for people who are
+            average on any dimensions that are not drawn.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        check_is_fitted(self)
+        return discriminant_biplot(
+            self, ax, dimensions, people, profiles, predictors, regions
+        )
+
+    def plot_parallelogram(
+        self,
+        profile: str,
+        ax: Axes | None = None,
+        *,
+        dimensions: Sequence[int] | None = None,
+    ) -> Axes:
+        """Show how a profile's point is built from the class weights.
+
+        Each response is an arrow from the point of the profile without 1s. Dashed
+        lines add up the arrows of the responses in ``profile``, and dotted ones add
+        their interactions.
+
+        Parameters
+        ----------
+        profile : str
+            One digit per response, such as ``"10100"``.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        dimensions : pair of int, optional
+            The dimensions to draw, counted from 1. By default the first two.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        check_is_fitted(self)
+        return parallelogram(self, profile, ax, dimensions)
+
+    def _facts(self) -> dict[str, str]:
+        facts = super()._facts()
+        terms = f"{len(self.terms_):,}"
+        if (rank := np.linalg.matrix_rank(self._Z)) < len(self.terms_):
+            terms += f", of which the observed profiles identify {rank:,}"
+        rule = "nearest" if self.priors == "equal" else "most probable"
+        return facts | {
+            "Profiles": f"{len(self.profiles_):,}",
+            "Terms": terms,
+            "Prediction": f"the {rule} profile",
+        }
+
+    def _by_dimension(self, values: Array, names: Any) -> pd.DataFrame:
+        return pd.DataFrame(values, list(names), list(self.dimension_names_))
+
+    def _tables(self) -> list[Table]:
+        if not self.n_components_:
+            return []
+        steps = self.predictor_weights_ * self.predictor_scales_[:, None]
+        terms = self._by_dimension(self.class_weights_, self.terms_)
+        predictors = self._by_dimension(steps, self.predictor_names_)
+        return [
+            Table(terms, 3, "Class weights"),
+            Table(predictors, 3, "Predictor weights, per standard deviation"),
+        ]
