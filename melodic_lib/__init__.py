@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-_HOMES = {
+_HOMES = {'BootstrapResult': 'inference._bootstrap_result', 
     "Melodic": "models._melodic",
     "MelodicCV": "models._melodic_cv",
     "SeparationWarning": "models._base",

@@ -34,6 +34,9 @@ class Table:
             digits = digits if isinstance(digits, int) else digits.get(name, 2)
             cells = [format_number(v, digits) for v in text.iloc[:, position]]
             text.isetitem(position, cells)
+        if text.index.nlevels == text.columns.nlevels == 1 and text.index.name:
+            # In the corner, the name of the rows does not take a line of its own.
+            text = text.rename_axis(index=None, columns=text.index.name)
         return text
 
     def __repr__(self) -> str:

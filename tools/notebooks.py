@@ -74,6 +74,7 @@ def _run(path: Path) -> float:
         notebook,
         timeout=900,
         kernel_name=_KERNEL["name"],
+        extra_arguments=["--log-level=ERROR"],
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": str(path.parent)}},

@@ -11,7 +11,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
-from melodic_lib.published._compare import RECORD_TYPE, anchor
+from melodic_lib.published._compare import RECORD, anchor
 from melodic_lib.published._ledger import STATUSES, Paper, papers
 
 #: For each result's key: the page that compared it, and its counts by status.
@@ -27,7 +27,7 @@ def collect(root: Path) -> Records:
         page = path.relative_to(root).with_suffix("").as_posix()
         for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
             for output in cell.get("outputs", ()):
-                if record := output.get("data", {}).get(RECORD_TYPE):
+                if record := output.get("metadata", {}).get(RECORD):
                     records[record["key"]] = page, record["counts"]
     return records
 

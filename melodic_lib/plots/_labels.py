@@ -61,8 +61,9 @@ class _Layer(Artist):
         fixed = [a for a in (ax.get_legend(), *ax.texts) if a and a not in ours]
         boxes = [a.get_window_extent(renderer).extents / point for a in fixed]
         marks = ax.transData.transform(self.obstacles) / point
+        strokes = _strokes(ax) / point
         offsets, gaps = _arrange(
-            np.array(anchors), np.array(halves), marks, boxes, frame
+            np.array(anchors), np.array(halves), marks, strokes, boxes, frame
         )
         for label, offset, gap in zip(shown, offsets, gaps, strict=True):
             label.set_position(tuple(offset))
@@ -70,8 +71,25 @@ class _Layer(Artist):
             label.arrow_patch.set_alpha(0.9 if gap > _LEADER_FROM else 0)
 
 
+def _strokes(ax: Axes) -> Array:
+    """Return points along the solid lines of ``ax``, in pixels."""
+    points = [np.empty((0, 2))]
+    for line in ax.lines:
+        if line.get_linestyle() == "-" and line.get_transform() is ax.transData:
+            path = ax.transData.transform(line.get_xydata())
+            if len(path) > 1:
+                between = np.linspace(path[:-1], path[1:], 2 + 200 // len(path))
+                points.append(between.reshape(-1, 2))
+    return np.vstack(points)
+
+
 def _arrange(
-    anchors: Array, halves: Array, marks: Array, fixed: list[Array], frame: Array
+    anchors: Array,
+    halves: Array,
+    marks: Array,
+    strokes: Array,
+    fixed: list[Array],
+    frame: Array,
 ) -> tuple[Array, Array]:
     """Give each label in turn its cheapest place given the others, until none moves."""
     gaps = np.repeat(_GAPS, len(_RAYS))
@@ -86,6 +104,8 @@ def _arrange(
         outside = np.maximum(frame[:2] - boxes[:, :2], boxes[:, 2:] - frame[2:])
         cost = gaps + 1e4 * (outside.max(axis=1) > 0)
         cost += 45 * np.minimum(_inside(marks, boxes, 1.5).sum(axis=0), 4)
+        near = np.abs(strokes - anchor).max(axis=1) < 2 * half.max() + 25
+        cost += 9 * _inside(strokes[near], boxes, 0).any(axis=0)
         cost += 1e3 * _overlap(boxes, np.reshape(fixed, (-1, 4))).sum(axis=1)
         candidates.append(boxes)
         leaders.append(anchor + _ALONG * (centres - edge * half - anchor))

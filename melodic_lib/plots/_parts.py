@@ -141,6 +141,9 @@ class _Ray(Line2D):
         reach = ((walls - self.tail)[moving] / self.direction[moving]).min()
         return self.tail + reach * self.direction
 
+    def get_xydata(self) -> Array:
+        return np.array([self.tail, self.tip()])
+
     def draw(self, renderer: Any) -> None:
-        self.set_data(np.column_stack([self.tail, self.tip()]))
+        self.set_data(self.get_xydata().T)
         super().draw(renderer)

@@ -12,8 +12,8 @@ import pandas as pd
 from melodic_lib._display import Table, as_plain_html, format_number
 from melodic_lib.published._ledger import DIFFERS, RESTRICTED, Number, Result, find
 
-#: A comparison leaves this record in its notebook, for the scoreboard to collect.
-RECORD_TYPE = "application/vnd.melodic.comparison+json"
+#: The output metadata in which a comparison leaves its record for the scoreboard.
+RECORD = "melodic_comparison"
 
 
 class MismatchError(AssertionError):
@@ -108,8 +108,8 @@ class Comparison:
             "</span></td>"
             for at, (number, shown, mark) in self._cells().items()
         }
-        columns = self.result.columns
-        head = "".join(f"<th>{escape(name)}</th>" for name in ("", *columns))
+        corner, columns = self.result.row_name, self.result.columns
+        head = "".join(f"<th>{escape(name)}</th>" for name in (corner, *columns))
         body = "".join(
             f"<tr><th>{escape(row)}</th>"
             + "".join(cells.get((row, column), "<td></td>") for column in columns)
@@ -120,15 +120,17 @@ class Comparison:
             f'<table class="dataframe"><thead><tr>{head}</tr></thead>\n'
             f"<tbody>{body}</tbody></table>"
         )
+        width = "wide" if len(columns) > 4 else "narrow"
         notes = "<br>".join(map(escape, self._notes()))
         return (
-            f'<div class="comparison" id="{anchor(self.result.key)}">'
+            f'<div class="comparison {width}" id="{anchor(self.result.key)}">'
             f"<p><strong>{escape(self._heading())}</strong></p>"
             f"{as_plain_html(table)}<p>{notes}</p></div>"
         )
 
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        return {RECORD_TYPE: {"key": self.result.key, "counts": self.counts}}
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict, dict]:
+        record = {"key": self.result.key, "counts": self.counts}
+        return {"text/html": self._repr_html_()}, {RECORD: record}
 
 
 def compare(

@@ -76,6 +76,7 @@ class Result:
     rows: tuple[str, ...]
     columns: tuple[str, ...]
     restricted: bool
+    row_name: str
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ def read_result(key: str, entry: dict[str, Any]) -> Result:
     """Build a result from its TOML table, and refuse one that could hide a mismatch."""
     defaults = dict(entry)
     source, title = defaults.pop("source"), defaults.pop("title")
+    row_name = defaults["printed"].partition("|")[0].strip()
     grid, ours = _grid(defaults.pop("printed")), _grid(defaults.pop("ours", "|"))
     restricted, rules = defaults.pop("restricted", False), defaults.pop("rules", [])
     rows, columns = (tuple(dict.fromkeys(names)) for names in zip(*grid, strict=True))
@@ -128,7 +130,7 @@ def read_result(key: str, entry: dict[str, Any]) -> Result:
         if problem := _problem(number, restricted):
             raise ValueError(f"{key}, {at}: {problem}.")
     return Result(
-        key, source, title, tuple(numbers.values()), rows, columns, restricted
+        key, source, title, tuple(numbers.values()), rows, columns, restricted, row_name
     )
 
 
