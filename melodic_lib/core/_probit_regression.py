@@ -1,0 +1,196 @@
+"""The probit rule theta = X A, with the second derivatives that few parameters allow.
+
+Its parameters are the whitened slopes, all of response 1, then response 2, ...
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from melodic_lib._typing import Array
+from melodic_lib.core._probit import Interval, interval
+from melodic_lib.core._probit_rules import Rule
+from melodic_lib.core._regression import Design, row_blocks
+from melodic_lib.core._structures import principal_axes
+from melodic_lib.core._tangent import tangent
+from melodic_lib.core._thresholds import Regime
+
+#: Above this many parameters, a Newton step costs more than the passes it saves.
+NEWTON_LIMIT = 600
+
+SecondDerivatives = Callable[[Interval], tuple[Array, Array, Array]]
+
+
+def _near_ends(cells: Interval) -> tuple[Array, Array, Array]:
+    """Count each end of an interval once if it still presses on the fit, else not."""
+    low, high = cells.at_lower > 1e-3, cells.at_upper > 1e-3
+    return low, np.zeros(low.shape), high
+
+
+def _singular(matrix: Array) -> bool:
+    values = np.linalg.eigvalsh(matrix)
+    return bool(values[0] <= 1e-12 * values[-1])
+
+
+class Linear(Rule):
+    """Regression on X, with slopes of at most the given ``rank``.
+
+    ``ridge`` adds N * ridge / 2 times the squared standardized slopes to the loss.
+    """
+
+    def __init__(self, regime: Regime, X: Array, rank: int, ridge: float = 0) -> None:
+        self.regime, self.loss, self.ridge = regime, regime.loss, ridge
+        self.shape = (self.loss.Y.shape[1], X.shape[1])
+        self.rank, self.reduced = rank, rank < min(self.shape)
+        self.start = np.zeros(self.shape).ravel()
+
+        design = Design(X, self.loss.weights, ridge)
+        self.columns, self.to_units = design.columns[:, 1:], design.to_units
+        #: The values of X at which theta is zero.
+        self.origin = design.mean
+        if not regime.shifts:  # nothing can take up the means: restore, whiten again
+            mean = design.mean @ design.to_units
+            _, length, axes = np.linalg.svd(mean[None])
+            shrink = 1 - 1 / np.sqrt(1 + length[0] ** 2)
+            again = np.eye(len(mean)) - shrink * np.outer(axes[0], axes[0])
+            self.columns = (self.columns + mean) @ again
+            self.to_units, self.origin = design.to_units @ again, 0 * design.mean
+        standard = design.scale[:, None] * self.to_units
+        self._stiffness = self.loss.total * ridge * standard.T @ standard
+
+    def slopes(self, parameters: Array) -> Array:
+        """Return the whitened slopes, R x P."""
+        return parameters.reshape(self.shape)
+
+    def theta(self, parameters: Array) -> Array:
+        return self.columns @ self.slopes(parameters).T
+
+    def penalty(self, parameters: Array) -> float:
+        slopes = self.slopes(parameters)
+        return float((slopes @ self._stiffness * slopes).sum() / 2)
+
+    def _gradient(self, parameters: Array, by_theta: Array) -> Array:
+        of_loss = (by_theta.T * self.loss.weights) @ self.columns
+        return (of_loss + self.slopes(parameters) @ self._stiffness).ravel()
+
+    def target(self, parameters: Array, gradient: Array) -> Array:
+        # The regression of H = theta - gradient on X, for which X'FX = N I.
+        return parameters - self._gradient(parameters, gradient) / self.loss.total
+
+    def project(self, target: Array, current: Array) -> Array:
+        if not self.reduced:
+            return target
+        weights, loadings = principal_axes(self.slopes(target).T, self.rank)
+        return (loadings @ weights.T).ravel()
+
+    def _ends(
+        self, r: int, theta: Array, thresholds: Array, rows: slice
+    ) -> tuple[Interval, Array, Array]:
+        """Return some intervals of response r, and how their two ends move.
+
+        The ends are differentiated by the response's thresholds, then its slopes.
+        """
+        codes = self.loss.Y[rows, r]
+        ends = np.concatenate([[-np.inf], thresholds, [np.inf, -np.inf]])
+        upper = np.where(codes < 0, np.inf, ends[codes + 1])
+        cells = interval(ends[codes] - theta[rows, r], upper - theta[rows, r])
+        cuts, slopes = np.arange(len(thresholds)), -self.columns[rows]
+        by_lower = np.hstack([codes[:, None] == cuts + 1, slopes])
+        return cells, by_lower, np.hstack([codes[:, None] == cuts, slopes])
+
+    def _blocks(
+        self, gamma: Array, parameters: Array, second: SecondDerivatives
+    ) -> tuple[list[Array], list[Array]]:
+        """Return each response's gradient and Hessian in its thresholds and slopes."""
+        theta, gradients, hessians = self.theta(parameters), [], []
+        for r, thresholds in enumerate(self.loss.split(self.regime.thresholds(gamma))):
+            size = len(thresholds) + self.shape[1]
+            gradient, half = np.zeros(size), np.zeros((size, size))
+            for rows in row_blocks(len(theta), size // 4):
+                cells, lower, upper = self._ends(r, theta, thresholds, rows)
+                f = self.loss.weights[rows]
+                low, both, high = (f * part for part in second(cells))
+                gradient += (f * cells.at_lower) @ lower - (f * cells.at_upper) @ upper
+                half += (lower.T * low / 2 + upper.T * both) @ lower
+                half += (upper.T * high / 2) @ upper
+            gradients.append(gradient)
+            hessians.append(half + half.T)
+        return gradients, hessians
+
+    def _order(self) -> Array:
+        """Return the positions that put all thresholds before all slopes."""
+        sizes = np.column_stack(
+            [self.loss.n_levels - 1, [self.shape[1]] * self.shape[0]]
+        )
+        is_slope = np.repeat(np.tile([0, 1], self.shape[0]), sizes.ravel())
+        return np.argsort(is_slope, kind="stable")
+
+    def derivatives(
+        self,
+        gamma: Array,
+        parameters: Array,
+        second: SecondDerivatives = Interval.second_derivatives,
+    ) -> tuple[Array, Array, Array, Array]:
+        """Return a basis of the model's moves, and the derivatives along them.
+
+        The basis has a row per threshold and per slope. It is followed by the gradient
+        and by the Hessian in two parts: the loss's own, and the model's bending.
+        """
+        gradients, hessians = self._blocks(gamma, parameters, second)
+        order, n = self._order(), len(self.regime.owner)
+        gradient = np.concatenate(gradients)[order]
+        hessian = block_diag(*hessians)[np.ix_(order, order)]
+        if self.ridge:
+            gradient[n:] += (self.slopes(parameters) @ self._stiffness).ravel()
+            hessian[n:, n:] += np.kron(np.eye(self.shape[0]), self._stiffness)
+        moves, bending = np.eye(len(parameters)), np.zeros((len(parameters),) * 2)
+        if self.reduced:
+            factors = principal_axes(self.slopes(parameters).T, self.rank)
+            moves, bending = tangent(*factors, self.slopes(gradient[n:]).T)
+        basis = block_diag(self.regime.jacobian(gamma), moves)
+        bending = block_diag(self.regime.bending(gradient[:n]), bending)
+        return basis, gradient @ basis, basis.T @ hessian @ basis, bending
+
+    def newton(self, point: Array) -> Array | None:
+        """Return the joint Newton update of gamma and full-rank slopes."""
+        n = len(self.regime.start)
+        _, gradient, hessian, _ = self.derivatives(point[:n], point[n:])
+        hessian.flat[:: len(hessian) + 1] += 1e-14 * self.loss.total
+        try:
+            return point - np.linalg.solve(hessian, gradient)
+        except np.linalg.LinAlgError:
+            return None
+
+    def scores(self, gamma: Array, parameters: Array) -> Callable[[slice], Array]:
+        """Return a function that gives rows' gradients by all thresholds and slopes."""
+        theta, order = self.theta(parameters), self._order()
+        pieces = self.loss.split(self.regime.thresholds(gamma))
+
+        def of_rows(rows: slice) -> Array:
+            ends = (self._ends(r, theta, t, rows) for r, t in enumerate(pieces))
+            return np.hstack([
+                cells.at_lower[:, None] * lower - cells.at_upper[:, None] * upper
+                for cells, lower, upper in ends
+            ])[:, order]  # fmt: skip
+
+        return of_rows
+
+    def separated(self, gamma: Array, parameters: Array) -> Array:
+        """Flag the responses whose parameters can move without any end pressing back.
+
+        Under separation some ends have receded to infinity, and those that remain
+        no longer determine the parameters. Steep but finite slopes pass this test.
+        """
+        _, grams = self._blocks(gamma, parameters, _near_ends)
+        flat = np.array([_singular(gram) for gram in grams])
+        restricted = self.reduced or self.regime.kind != "free"
+        if not (flat.any() and restricted):
+            return flat
+        # The restrictions may forbid the moves that each response has on its own.
+        basis, _, gram, _ = self.derivatives(gamma, parameters, _near_ends)
+        values, vectors = np.linalg.eigh(gram)
+        moves = basis @ vectors[:, values <= 1e-12 * values[-1]]
+        slopes = moves[len(self.regime.owner) :].reshape(self.shape[0], -1)
+        sizes = np.linalg.norm(slopes, axis=1)
+        return flat & (sizes > 1e-6 * sizes.max())

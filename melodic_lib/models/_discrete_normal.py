@@ -1,0 +1,196 @@
+"""The normal distribution, fitted to measurements that were grouped into classes."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.special import chdtrc
+from sklearn.utils.validation import check_is_fitted
+
+from melodic_lib._display import Table
+from melodic_lib._typing import Array, Data
+from melodic_lib.core._probit import category_counts, category_probabilities, interval
+from melodic_lib.core._probit_rules import Relaxation, Rule
+from melodic_lib.data._ordinal import read_cutpoints
+from melodic_lib.data._sample import Sample
+from melodic_lib.inference._covariance import Information
+from melodic_lib.models._likelihood import StandardErrors
+from melodic_lib.models._probit import ProbitModel
+from melodic_lib.plots._ordinal import grouped_histogram
+
+
+class DiscreteNormal(ProbitModel, StandardErrors):
+    """The mean and standard deviation of a normal variable seen only in classes.
+
+    The first and last class are open. See
+    :doc:`/book/ordinal_probit/conscripts_serology`.
+
+    Parameters
+    ----------
+    thresholds : sequence, optional
+        The limits between the classes, one fewer than there are classes. Classes
+        made by ``pd.cut`` bring their own.
+    solver : {"accelerated", "mm"}
+        Both take safeguarded Newton steps, and the default also extrapolates.
+    tol : float
+        Stop when a step moves the standardized limits by no more than about this.
+    max_iter : int
+        The most iterations.
+
+    Attributes
+    ----------
+    mean_, scale_ : float
+        The mean and standard deviation, in the units of the limits.
+    thresholds_ : list of ndarray
+        One vector: the limits in standard deviations from the mean.
+    deviance_, n_parameters_, aic_, bic_ : float
+        The fit. For a test of it, see :meth:`goodness_of_fit`.
+    loss_curve_, n_iter_, n_passes_, converged_
+        The record of the iteration.
+
+    Examples
+    --------
+    >>> from melodic_lib import DiscreteNormal
+    >>> model = DiscreteNormal([160, 170, 180]).fit([1, 2, 3, 4], [16, 34, 34, 16])
+    >>> round(model.mean_, 1), round(model.scale_, 1)
+    (170.0, 10.1)
+    """
+
+    _title = "Discrete normal distribution"
+    _cutpoints_argument = "thresholds"
+
+    def __init__(
+        self,
+        thresholds: Any = None,
+        *,
+        solver: str = "accelerated",
+        tol: float = 1e-9,
+        max_iter: int = 1000,
+    ) -> None:
+        self.thresholds = thresholds
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def _threshold_options(self) -> tuple[str, Any, bool]:
+        return "linear", self.thresholds, True
+
+    def fit(self, Y: Data, sample_weight: Data = None) -> Self:
+        """Fit the distribution.
+
+        Parameters
+        ----------
+        Y : vector, or table with one column
+            Each row's class, as an ordered categorical or a whole number.
+        sample_weight : array, optional
+            Frequencies: a row with weight 3 counts as three people.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit_sample(Sample.read(None, Y, sample_weight, "ordinal"))
+
+    def _fit(self, sample: Sample, warm: Self | None = None) -> None:
+        if sample.Y.shape[1] > 1:
+            raise ValueError(
+                f"DiscreteNormal describes one variable, but Y has {sample.Y.shape[1]} "
+                "columns. Fit each on its own."
+            )
+        problem = Relaxation(self._regime(), Rule(np.zeros(sample.Y.shape)))
+        self._keep(problem, problem.solve(**self._solver_options()))
+        levels = sample.responses.levels
+        (self._limits,) = read_cutpoints(self.thresholds, levels, "thresholds")
+        (self._counts,) = category_counts(
+            sample.Y, sample.weights, sample.responses.n_levels
+        )
+        self.scale_ = float(self.scale_[0])
+        self.mean_ = float(self._limits[0] - self.scale_ * self.thresholds_[0][0])
+        self.n_parameters_ = 2
+
+    def predict_proba(self) -> Array:
+        """Return the probability of each class."""
+        return category_probabilities(np.zeros(1), self._cuts()[0])[0]
+
+    def score(self, Y: Data, sample_weight: Data = None) -> float:
+        """Return the log-likelihood per person."""
+        codes, weights = self._read_responses(Y, sample_weight)
+        return self._log_likelihood(np.zeros(codes.shape), codes, weights)
+
+    def frequency_table(self) -> pd.DataFrame:
+        """Return each class's ``observed`` and ``expected`` count and its ``residual``.
+
+        The residual is Pearson's: the difference over the root of the expected count.
+        """
+        expected = self.predict_proba() * self._counts.sum()
+        residual = (self._counts - expected) / np.sqrt(np.maximum(expected, 1e-300))
+        return pd.DataFrame(
+            {"observed": self._counts, "expected": expected, "residual": residual},
+            index=pd.Index(self.classes_, name=self.response_names_[0]),
+        )
+
+    def goodness_of_fit(self) -> pd.DataFrame:
+        """Test the normal law against any other distribution over the classes.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df`` and ``p_value`` for the likelihood ratio G² and for
+            Pearson's X². Three classes are always fitted exactly, with p-value 1.
+        """
+        pearson = (self.frequency_table()["residual"] ** 2).sum()
+        counts, df = self._counts[self._counts > 0], len(self._counts) - 3
+        saturated = -2 * counts @ np.log(counts / counts.sum())
+        statistic = np.array([max(self.deviance_ - saturated, 0), pearson])
+        p_value = chdtrc(df, statistic) if df else 1.0
+        return pd.DataFrame(
+            {"statistic": statistic, "df": df, "p_value": p_value},
+            index=["likelihood ratio", "Pearson"],
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the fitted density over the histogram.
+
+        An open class has no width. It is drawn hatched, as the fitted tail scaled to
+        the observed area.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        check_is_fitted(self)
+        name, shares = self.response_names_[0], self._counts / self._counts.sum()
+        return grouped_histogram(
+            ax, name, self._limits, shares, self.mean_, self.scale_
+        )
+
+    def _tables(self) -> list[Table]:
+        estimates = self._coefficients().droplevel(0).rename("estimate")
+        return [
+            Table(estimates.rename_axis(None), 4),
+            Table(self.frequency_table(), 1),
+            Table(self.goodness_of_fit(), {"p_value": 4}),
+        ]
+
+    def _coefficients(self) -> pd.Series:
+        labels = [self.response_names_, ["mean", "scale"]]
+        index = pd.MultiIndex.from_product(labels, names=["response", "predictor"])
+        return pd.Series([self.mean_, self.scale_], index=index)
+
+    def _information(self) -> Information:
+        # The parameters are those of tau = shift + stretch z, now at 0 and 1.
+        z = self.thresholds_[0]
+        cells = interval(np.append(-np.inf, z), np.append(z, np.inf))
+        ends = np.pad(np.column_stack([np.ones(len(z)), z]), ((1, 1), (0, 0)))
+        lower, upper = ends[:-1], ends[1:]
+        low, both, high = (self._counts * part for part in cells.second_derivatives())
+        half = (lower.T * low / 2 + upper.T * both) @ lower + upper.T * high / 2 @ upper
+        scores = lower.T * cells.at_lower - upper.T * cells.at_upper
+        meat = scores * self._counts @ scores.T
+        return Information(half + half.T, meat, -self.scale_ * np.eye(2))

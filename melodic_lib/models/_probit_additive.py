@@ -1,0 +1,150 @@
+"""Row and column effects for a two-way table of ordinal readings."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from melodic_lib._display import Table
+from melodic_lib._typing import Array, Data
+from melodic_lib.core._probit_rules import Additive, Relaxation, RowEffects, RowRule
+from melodic_lib.core._probit_scores import additive_recession
+from melodic_lib.core._thresholds import Regime
+from melodic_lib.data._columns import as_frame, has_names
+from melodic_lib.data._ordinal import DECLARE
+from melodic_lib.data._predictors import PredictorCoding
+from melodic_lib.data._responses import ResponseCoding
+from melodic_lib.data._sample import Sample, check_alignment, read_weights
+from melodic_lib.models._probit_rows import RowModel
+
+
+class ProbitAdditive(RowModel):
+    """A two-way analysis of variance for readings on one ordinal scale.
+
+    P(y_ir <= c) = Phi(threshold_c - u_i - a_r). Rows and columns are penalized
+    alike. For many people and a few items, whose effects need no penalty, use
+    ``ProbitItemAnalysis(thresholds="common")``. See
+    :doc:`/book/ordinal_probit/conscripts_serology`.
+
+    Parameters
+    ----------
+    penalty : float
+        Each row adds ``penalty / 2`` times its mean of theta squared to the loss.
+        At 0, the paper's loss, the fit warns if no finite optimum exists.
+    solver : {"accelerated", "mm"}
+        ``"mm"`` is plain block relaxation. The default converges in fewer passes.
+    tol : float
+        Stop when a plain step moves no theta or threshold by more than this.
+    max_iter : int
+        The most iterations.
+
+    Attributes
+    ----------
+    scores_ : ndarray, rows x 1
+        The row effects u, with mean zero.
+    intercept_ : ndarray
+        The column effects a, with mean zero.
+    theta_ : ndarray, rows x columns
+        The fitted u_i + a_r.
+    thresholds_ : list of ndarray
+        The same vector for every column.
+    deviance_, null_deviance_, n_parameters_
+        Without the penalty: the deviance of the model and of the thresholds alone.
+    loss_curve_, n_iter_, n_passes_, converged_
+        The record of the iteration. The curve includes twice the penalty.
+
+    Examples
+    --------
+    >>> from melodic_lib import ProbitAdditive
+    >>> from melodic_lib.data import load_serology
+    >>> model = ProbitAdditive().fit(load_serology().Y)
+    >>> model.effects()["column"].idxmin()
+    'serum 7'
+    """
+
+    _title = "Additive probit model"
+
+    def __init__(
+        self,
+        *,
+        penalty: float = 1.0,
+        solver: str = "accelerated",
+        tol: float = 1e-7,
+        max_iter: int = 2000,
+    ) -> None:
+        self.penalty = penalty
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def _threshold_options(self) -> tuple[str, Any, bool]:
+        return "common", None, False
+
+    def fit(self, Y: Data, sample_weight: Data = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        Y : array or DataFrame, rows x columns
+            Ordered categoricals with the same levels, or whole numbers, with NaN
+            for a missing reading.
+        sample_weight : array, optional
+            Frequencies of the rows.
+
+        Returns
+        -------
+        self
+        """
+        # The levels are those of the whole table, so a column need not vary.
+        table = as_frame(Y, "Y")
+        weights = read_weights(sample_weight, len(table))
+        check_alignment(None, Y, sample_weight)
+        table, weights = table[weights > 0], weights[weights > 0]
+        if len({d for d in table.dtypes if isinstance(d, pd.CategoricalDtype)}) > 1:
+            raise ValueError(
+                "The columns of Y have different levels. Declare one scale for all "
+                f"with {DECLARE}, or use ProbitItemAnalysis."
+            )
+        cells = pd.concat([table[name] for name in table]).to_frame("Y")
+        coding, _ = ResponseCoding.learn(cells, "ordinal", has_names(Y), False)
+        coding = replace(coding, levels=dict.fromkeys(table, coding.levels["Y"]))
+        X, none = np.empty((len(table), 0)), PredictorCoding((), {}, False)
+        return self._fit_sample(
+            Sample(X, coding.encode(table), weights, table.index, none, coding)
+        )
+
+    def _rule(self, regime: Regime) -> RowRule:
+        return Additive(regime, self.penalty)
+
+    def _identify(self, rule: RowRule, parameters: Array) -> None:
+        self.scores_ = self.theta_.mean(axis=1, keepdims=True)
+        self.loadings_ = np.ones((rule.shape[1], 1))
+        self.n_parameters_ = round(self.n_people_) + rule.shape[1] - 2
+
+    def _set_thresholds(self, regime: Regime, pieces: list[Array]) -> None:
+        super()._set_thresholds(regime, pieces)
+        self.intercept_ = self.theta_[0] - self.scores_[0]
+
+    def _runs_off(self, problem: Relaxation, point: Array) -> bool:
+        return additive_recession(problem.regime, problem.unpack(point)[0], True)
+
+    def _stages(self) -> dict[str, float]:
+        regime = self._regime()
+        problem = Relaxation(regime, RowEffects(regime, self.penalty))
+        return {"rows": self._deviance_of(problem), "columns": self.deviance_}
+
+    def effects(self) -> pd.Series:
+        """Return the effects by name, under the headings ``row`` and ``column``."""
+        check_is_fitted(self)
+        rows = pd.Series(self.scores_[:, 0], self._sample.index.to_flat_index())
+        columns = pd.Series(self.intercept_, self.response_names_)
+        return pd.concat({"row": rows, "column": columns}).rename("effect")
+
+    def _tables(self) -> list[Table]:
+        thresholds = pd.Series(self.thresholds_[0], name="threshold")
+        thresholds.index = self._cut_names()[: len(thresholds)].droplevel(0)
+        effects = self.effects()
+        shown = effects if len(self.scores_) <= 50 else effects[["column"]]
+        return [Table(shown), Table(thresholds.rename_axis(None)), self._explained()]

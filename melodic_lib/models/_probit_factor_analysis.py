@@ -1,0 +1,174 @@
+"""Factor analysis of ordinal responses, with the factors as parameters."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from melodic_lib._display import Table
+from melodic_lib._typing import Array, Data
+from melodic_lib.core._probit_rules import Factors, RowRule
+from melodic_lib.core._structures import orientation
+from melodic_lib.core._thresholds import Regime
+from melodic_lib.models._base import check_number
+from melodic_lib.models._probit_rows import RowModel
+
+
+class ProbitFactorAnalysis(RowModel):
+    """De Leeuw's factor analysis of ordinal responses.
+
+    Theta = U D' + V Delta, where the common factors U and the unique factors V are
+    together orthonormal, and Delta is diagonal. The unique factors give every cell
+    a parameter, so the penalty sets the size of the loadings and of the deviance.
+    Read the standardized loadings of :meth:`loading_table`. They run below those
+    of :func:`polychoric` correlations, and further below with many missing cells.
+    See :doc:`/book/ordinal_probit/drug_components`.
+
+    Parameters
+    ----------
+    n_components : int
+        The number of common factors (M), below the number of responses.
+    penalty : float
+        Each person adds ``penalty / 2`` times their mean of theta squared to the
+        loss. At 0, the paper's loss, nearly any table is fitted perfectly at infinity.
+    thresholds, cutpoints, fit_intercept
+        The threshold regime, as in :class:`ProbitRegression`.
+    solver : {"accelerated", "mm"}
+        ``"mm"`` is plain block relaxation. The default converges in fewer passes.
+    tol : float
+        Stop when a plain step moves no theta or threshold by more than this.
+    max_iter : int
+        The most iterations.
+
+    Attributes
+    ----------
+    loadings_ : ndarray, responses x dimensions
+        D, in orthogonal columns of falling length, each with a positive sum.
+    unique_loadings_ : ndarray
+        The diagonal of Delta. The covariance of theta is D D' + Delta^2.
+    scores_ : ndarray, people x dimensions
+        The regression of U on theta. No fit determines the rest of U.
+    theta_ : ndarray, people x responses
+        The fitted theta. Here and in ``scores_``, rows of weight zero are left out.
+    thresholds_, intercept_, scale_
+        As in :class:`ProbitRegression`.
+    deviance_, null_deviance_ : float
+        Without the penalty: of the model, and of the thresholds alone.
+    n_parameters_ : int
+        The count, with every person's parameters. It grows with the data, so
+        ``aic_`` and ``bic_`` are no guide here.
+    loss_curve_, n_iter_, n_passes_, converged_
+        The record of the iteration. The curve includes twice the penalty.
+
+    Examples
+    --------
+    >>> from melodic_lib import ProbitFactorAnalysis
+    >>> from melodic_lib.data import load_alcohol
+    >>> data = load_alcohol()
+    >>> model = ProbitFactorAnalysis(n_components=1).fit(data.Y, data.weights)
+    >>> model.loading_table(standardized=True).round(2)
+                dimension 1  uniqueness
+    alcohol            0.53        0.72
+    cigarettes         0.84        0.30
+    marijuana          0.63        0.60
+    """
+
+    _title = "Probit factor analysis"
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        penalty: float = 1.0,
+        thresholds: str = "free",
+        cutpoints: Any = None,
+        fit_intercept: bool = True,
+        solver: str = "accelerated",
+        tol: float = 1e-7,
+        max_iter: int = 2000,
+    ) -> None:
+        self.n_components = n_components
+        self.penalty = penalty
+        self.thresholds = thresholds
+        self.cutpoints = cutpoints
+        self.fit_intercept = fit_intercept
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def _rule(self, regime: Regime) -> RowRule:
+        (n_rows, n_responses), rank = regime.loss.Y.shape, self.n_components
+        why = f"There are {n_responses} responses."
+        check_number("n_components", rank, 1, n_responses - 1, whole=True, why=why)
+        if max(n_rows, self.n_people_) <= n_responses + rank or n_rows <= n_responses:
+            raise ValueError(
+                f"Too few rows: {rank} common and {n_responses} unique factors cannot "
+                f"be orthogonal over {n_rows}. Add rows, or use ProbitPCA."
+            )
+        if (n_responses - rank) ** 2 < n_responses + rank:
+            self._warn(
+                f"{n_responses} responses cannot determine {rank} factor(s): other "
+                "loadings fit equally well. Lower n_components, or add responses."
+            )
+        return Factors(regime, self.penalty, rank)
+
+    def _identify(self, rule: Factors, parameters: Array) -> None:
+        common, unique = rule.loadings(parameters)
+        left, values, _ = np.linalg.svd(common, full_matrices=False)
+        self.loadings_ = left * values * orientation(left)
+        self.unique_loadings_ = np.abs(unique)
+
+        # Write theta = z W', with z white. The constraints tie the rows together, and
+        # their Lagrange multipliers act on each row as a further penalty on z. Since
+        # the gradient of loss and penalty is zero, regression on z recovers the sum.
+        values, vectors = np.linalg.eigh(common @ common.T + np.diag(unique**2))
+        kept = values > 1e-10 * values[-1]
+        self._basis = vectors[:, kept] * np.sqrt(values[kept])
+        whiten = self._basis / values[kept]
+        z = self.theta_ @ whiten
+        pull = -(z.T * rule.shares) @ self._gradient @ self._basis
+        # A negative eigenvalue would reward a row for running off, so we raise it.
+        floor = 0.01 * rule.ridge * values[kept][0]
+        values, vectors = np.linalg.eigh((pull + pull.T) / 2 * bool(rule.ridge))
+        self._precision = vectors * np.maximum(values, floor) @ vectors.T
+        self._to_scores = whiten.T @ self.loadings_
+        self.scores_ = z @ self._to_scores
+
+        (n, rank), people = common.shape, round(self.n_people_) - rule.centred
+        restrictions = max(((n - rank) ** 2 - n - rank) // 2, 0)
+        self.n_parameters_ = people * n - restrictions
+
+    def _row_problem(self) -> tuple[Array, Array]:
+        return self._basis, self._precision
+
+    def transform(self, Y: Data) -> Array:
+        """Score rows on the common factors, with thresholds and loadings fixed.
+
+        Training rows get back ``scores_``. Where the factors fit poorly they may do
+        so only roughly, because the constraints then tie the rows closely together.
+        """
+        return self._new_rows(self._read_responses(Y)[0]) @ self._to_scores
+
+    def loading_table(self, standardized: bool = False) -> pd.DataFrame:
+        """Return the loadings, and as ``uniqueness`` the variance that they leave.
+
+        Parameters
+        ----------
+        standardized : bool
+            If true, each response's theta is scaled to variance 1.
+        """
+        table = super().loading_table()
+        variance = (self.loadings_**2).sum(axis=1) + self.unique_loadings_**2
+        scale = np.sqrt(variance) if standardized else np.ones(len(variance))
+        return table.div(scale, axis=0).assign(
+            uniqueness=(self.unique_loadings_ / scale) ** 2
+        )
+
+    def _stages(self) -> dict[str, float]:
+        common = enumerate(self.dimension_names_, start=1)
+        stages = {name: self._regress_on_scores(m) for m, name in common}
+        return stages | {"unique factors": self.deviance_}
+
+    def _tables(self) -> list[Table]:
+        loadings = Table(self.loading_table(True), 2, "Standardized loadings")
+        return [loadings, self._threshold_grid(), self._explained()]

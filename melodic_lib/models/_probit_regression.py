@@ -1,0 +1,322 @@
+"""Ordinal probit regression of one or several responses."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from sklearn.base import TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from melodic_lib._display import Table
+from melodic_lib._typing import Array, Data
+from melodic_lib.core._probit_regression import NEWTON_LIMIT, Linear
+from melodic_lib.core._probit_rules import Relaxation, principal_components
+from melodic_lib.core._structures import orientation
+from melodic_lib.data._columns import check_size, listed
+from melodic_lib.data._predictors import check_independence
+from melodic_lib.data._sample import Sample
+from melodic_lib.inference._covariance import (
+    COV_TYPES,
+    Information,
+    normal_table,
+    sum_of_outer_products,
+)
+from melodic_lib.models._base import (
+    Dimensions,
+    PredictorModel,
+    check_choice,
+    check_number,
+)
+from melodic_lib.models._likelihood import StandardErrors
+from melodic_lib.models._probit import ProbitModel
+from melodic_lib.plots._ordinal import ordinal_biplot
+
+
+class ProbitRegression(
+    TransformerMixin, Dimensions, ProbitModel, StandardErrors, PredictorModel
+):
+    """Probit regression of ordinal responses, optionally of reduced rank.
+
+    P(y <= c) = Phi(threshold_c - intercept - x'coef), so a positive coefficient
+    means higher levels, as in R's ``polr``. Responses are ordered categoricals or
+    whole numbers, and may differ in their number of levels. See
+    :doc:`/book/ordinal_probit/drug_regression`.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        The rank of the slopes (M). By default it is not restricted.
+    thresholds : {"free", "known", "proportional", "linear", "common", "rank_one"}
+        What each response's thresholds may be: any increasing vector; its
+        ``cutpoints``; a multiple of them; a multiple plus a constant; one unknown
+        vector that all responses share; or a multiple of such a vector.
+    cutpoints : sequence, or mapping from response to sequence, optional
+        The limits between the levels, for the three regimes that use them. Levels
+        made by ``pd.cut`` bring their own.
+    fit_intercept : bool
+        Whether each response has an intercept. Free and linear thresholds contain
+        one, so for them this has no effect and ``intercept_`` is zero.
+    ridge : float
+        Adds ``ridge / 2`` times the sum of the squared standardized slopes to the
+        loss per person. It keeps the estimates finite under separation.
+    solver : {"accelerated", "mm"}
+        ``"mm"`` is plain block relaxation. The default reaches the same optimum sooner.
+    tol : float
+        Stop when a plain step moves no whitened parameter by more than this.
+    max_iter : int
+        The most iterations.
+
+    Attributes
+    ----------
+    coef_, intercept_ : ndarray, responses x predictors and responses
+        In the predictors' own units, for an error with standard deviation 1.
+    thresholds_ : list of ndarray
+        One increasing vector per response. With intercepts, common and rank-one
+        thresholds have mean zero.
+    scale_ : ndarray
+        Only with ``cutpoints``: each error's standard deviation in their units.
+        Multiply a response's coefficients by it to express them in those units.
+    predictor_weights_, loadings_ : ndarray
+        B (predictors x dimensions) and D (responses x dimensions), with
+        ``coef_ = D B'``. Scores have mean 0 and variance 1, and are uncorrelated.
+    deviance_, null_deviance_, n_parameters_, aic_, bic_ : float
+        The fit, which takes the responses to be independent given the predictors.
+    loss_curve_ : ndarray
+        The deviance, plus twice any penalty, at each iterate from the start on.
+    n_iter_, n_passes_, converged_
+        The number of iterates, the bounds built, and whether an optimum was reached.
+
+    Examples
+    --------
+    >>> from melodic_lib import ProbitRegression
+    >>> from melodic_lib.data import load_coalminers
+    >>> miners = load_coalminers()
+    >>> symptoms = miners.Y.sum(axis=1).rename("symptoms")  # none, one or both
+    >>> model = ProbitRegression().fit(miners.X, symptoms, miners.weights)
+    >>> model.coef_.round(3), model.thresholds_[0].round(2)
+    (array([[0.044]]), array([2.64, 3.27]))
+    """
+
+    _title = "Ordinal probit regression"
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        thresholds: str = "free",
+        *,
+        cutpoints: Any = None,
+        fit_intercept: bool = True,
+        ridge: float = 0.0,
+        solver: str = "accelerated",
+        tol: float = 1e-7,
+        max_iter: int = 10_000,
+    ) -> None:
+        self.n_components = n_components
+        self.thresholds = thresholds
+        self.cutpoints = cutpoints
+        self.fit_intercept = fit_intercept
+        self.ridge = ridge
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def _check_predictors(self, sample: Sample) -> None:
+        check_number("ridge", self.ridge, 0)
+        if not self.ridge:
+            remedy = ", or set ridge to a small value such as 0.01"
+            check_independence(
+                sample.X, sample.weights, sample.predictors.names, remedy
+            )
+
+    def _rule(self) -> Linear:
+        return Linear(self._regime(), self._sample.X, self.n_components_, self.ridge)
+
+    def _whitened(self, rule: Linear) -> Array:
+        return np.linalg.solve(rule.to_units, self.coef_.T).T.ravel()
+
+    def _fit(self, sample: Sample, warm: Self | None = None) -> None:
+        n_predictors, n_responses = sample.X.shape[1], sample.Y.shape[1]
+        most = min(n_predictors, n_responses)
+        rank = most if self.n_components is None else self.n_components
+        why = f"There are {n_predictors} predictor(s) and {n_responses} response(s)."
+        check_number("n_components", rank, 1, most, whole=True, why=why)
+        self.n_components_ = rank
+
+        rule = self._rule()
+        problem, start = Relaxation(rule.regime, rule), None
+        # A resample that lacks a level has other thresholds, and starts afresh.
+        if warm is not None and len(warm._gamma) == len(rule.regime.start):
+            start = np.append(warm._gamma, warm._whitened(rule))
+        small = len(rule.start) + len(rule.regime.owner) <= NEWTON_LIMIT
+        newton = rule.newton if small and not rule.reduced else None
+        solution = problem.solve(start, newton, **self._solver_options())
+
+        gamma, parameters = problem.unpack(solution.point)
+        self.coef_ = rule.slopes(parameters) @ rule.to_units.T
+        self.n_parameters_ = len(gamma) + (n_predictors + n_responses - rank) * rank
+        separation = ""
+        if not self.ridge and (flat := rule.separated(gamma, parameters)).any():
+            separation = (
+                f"The predictors separate the levels of "
+                f"{listed(self.response_names_[flat])} perfectly, or do so for some "
+                "group of people, so the estimates run off to infinity. Set ridge to a "
+                "small value such as 0.01, merge rare levels, or drop predictors."
+            )
+        self._keep(problem, solution, self.coef_ @ rule.origin, separation)
+        self._identify(rule.theta(parameters))
+
+    def _identify(self, theta: Array) -> None:
+        """Factor the slopes along the principal axes of the fitted theta."""
+        weights = self._sample.weights
+        theta -= weights @ theta / self.n_people_
+        axes, spread = principal_components(theta, weights, self.n_components_)
+        axes = axes * orientation(axes)
+        self.loadings_ = axes * spread
+        self.predictor_weights_ = self.coef_.T @ axes / np.where(spread > 0, spread, 1)
+        self.n_components_ = len(spread)
+
+    @property
+    def scores_(self) -> Array:
+        """The training rows' positions on the map, people x dimensions (U)."""
+        check_is_fitted(self)
+        return (self._sample.X - self.predictor_means_) @ self.predictor_weights_
+
+    def transform(self, X: Data) -> Array:
+        """Return the people's positions on the map, people x dimensions."""
+        centred = self._read_predictors(X) - self.predictor_means_
+        return centred @ self.predictor_weights_
+
+    def decision_function(self, X: Data) -> Array:
+        """Return the latent means that ``thresholds_`` cut, people x responses."""
+        return self._read_predictors(X) @ self.coef_.T + self.intercept_
+
+    def predict_proba(self, X: Data) -> Array | list[Array]:
+        """Return the probabilities, people x levels; a list for several responses."""
+        return self._probabilities(self._read_predictors(X) @ self.coef_.T)
+
+    def predict(self, X: Data) -> Array:
+        """Return the likeliest level of each response, in the levels of Y."""
+        return self._likeliest(self._read_predictors(X) @ self.coef_.T)
+
+    def score(self, X: Data, Y: Data, sample_weight: Data = None) -> float:
+        """Return the log-likelihood per person, summed over responses."""
+        X, Y, weights = self._read_new(X, Y, sample_weight)
+        return self._log_likelihood(X @ self.coef_.T, Y, weights)
+
+    def implied_coefficients(self, standardized: bool = False) -> pd.DataFrame:
+        """Return the slopes, with predictors in rows and responses in columns.
+
+        Parameters
+        ----------
+        standardized : bool
+            If true, slopes are per standard deviation (divisor n - 1).
+        """
+        check_is_fitted(self)
+        slopes = self.coef_ * self.predictor_scales_ if standardized else self.coef_
+        return pd.DataFrame(
+            slopes.T, list(self.predictor_names_), list(self.response_names_)
+        )
+
+    def threshold_table(
+        self, cov_type: str = "sandwich", level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return each threshold minus its intercept, with a standard error.
+
+        Parameters
+        ----------
+        cov_type, level
+            As in :meth:`coef_table`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_error``, ``ci_low`` and ``ci_high``. An infinite
+            threshold, beside an empty level, has standard error zero.
+        """
+        estimate = pd.Series(np.concatenate(self._cuts()), self._cut_names())
+        check_choice("cov_type", cov_type, COV_TYPES)
+        variances = np.diag(self._information(thresholds=True).covariance(cov_type))
+        pieces = self._regime().loss.split(np.sqrt(np.maximum(variances, 0)))
+        errors = [
+            np.pad(piece, 1)[np.cumsum(flags)[:-1]]
+            for piece, flags in zip(pieces, self._occupied(), strict=True)
+        ]
+        table = normal_table(estimate, np.concatenate(errors), level)
+        return table.drop(columns=["z", "p_value"])
+
+    def biplot(
+        self,
+        ax: Axes | None = None,
+        *,
+        dimensions: Any = None,
+        responses: Any = True,
+        predictors: Any = True,
+        people: bool = True,
+    ) -> Axes:
+        """Draw people, predictor axes, and response axes with a tick per threshold.
+
+        Project a person on a response's axis: the ticks on either side enclose their
+        median level. A response drawn alone gets its level names and boundaries.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        dimensions : int or pair of int, optional
+            The dimensions to draw, counted from 1. By default the first two.
+        responses, predictors : bool or list of names
+            Whether to draw these axes, or which ones.
+        people : bool
+            Whether to draw the people.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        cuts = self._cuts()
+        cuts = [
+            t - a for t, a in zip(cuts, self.coef_ @ self.predictor_means_, strict=True)
+        ]
+        return ordinal_biplot(self, cuts, ax, dimensions, responses, people, predictors)
+
+    def _tables(self) -> list[Table]:
+        slopes = self.implied_coefficients(standardized=True).T
+        caption = "Change in theta per standard deviation"
+        return [Table(slopes, 2, caption), self._threshold_grid()]
+
+    def _coefficients(self) -> pd.Series:
+        labels = [list(self.response_names_), list(self.predictor_names_)]
+        index = pd.MultiIndex(
+            levels=labels,
+            codes=np.indices(self.coef_.shape).reshape(2, -1),
+            names=["response", "predictor"],
+        )
+        return pd.Series(self.coef_.ravel(), index=index)
+
+    def _free_effects(self) -> Array:
+        left, values, _ = np.linalg.svd(self.loadings_, full_matrices=False)
+        return left[:, values > 1e-10 * values.max()]
+
+    def _information(self, thresholds: bool = False) -> Information:
+        if self.ridge:
+            raise ValueError(
+                "Penalized estimates are biased towards zero, so the usual tests and "
+                "intervals do not hold. Refit with ridge=0, or use bootstrap to see "
+                "how stable the estimates are."
+            )
+        rule = self._rule()
+        owner, parameters = rule.regime.owner, self._whitened(rule)
+        size = len(owner) + len(parameters)
+        check_size(size, size, "The covariance matrix", "Use bootstrap instead.")
+        basis, _, hessian, bending = rule.derivatives(self._gamma, parameters)
+        scores = rule.scores(self._gamma, parameters)
+        meat = sum_of_outer_products(
+            lambda rows: scores(rows) @ basis, self._sample.weights, len(hessian)
+        )
+        slopes = rule.to_units @ basis[len(owner) :].reshape(*rule.shape, -1)
+        if thresholds:
+            jacobian = basis[: len(owner)] + (rule.origin @ slopes)[owner]
+        else:
+            jacobian = slopes.reshape(len(parameters), -1)
+        return Information(hessian + bending, meat, jacobian)

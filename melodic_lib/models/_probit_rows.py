@@ -1,0 +1,247 @@
+"""What the probit models with parameters for each row share."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from sklearn.utils.validation import check_is_fitted
+
+from melodic_lib._display import Table
+from melodic_lib._typing import Array, Data
+from melodic_lib.core._probit_regression import Linear
+from melodic_lib.core._probit_rules import Relaxation, RowRule
+from melodic_lib.core._probit_scores import fit_rows
+from melodic_lib.core._regression import row_blocks
+from melodic_lib.core._thresholds import Regime
+from melodic_lib.data._columns import check_size, listed
+from melodic_lib.data._sample import Sample
+from melodic_lib.models._base import Dimensions, SeparationWarning, check_number
+from melodic_lib.models._probit import ProbitModel
+from melodic_lib.plots._ordinal import ordinal_biplot
+
+# The accelerated solver stacks this many recent copies of theta in one array.
+_COPIES = 13
+
+
+class RowModel(Dimensions, ProbitModel):
+    """Base of item analysis, the additive model, PCA and factor analysis.
+
+    A subclass supplies ``_rule``, and in ``_identify`` sets ``scores_``,
+    ``loadings_`` and ``n_parameters_``.
+    """
+
+    penalty: float
+    scores_: Array
+    loadings_: Array
+
+    def fit(self, Y: Data, sample_weight: Data = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        Y : array or DataFrame, people x responses
+            Ordered categoricals or whole numbers, with NaN for a missing response.
+        sample_weight : array, optional
+            Frequencies: a row with weight 3 counts as three people.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit_sample(Sample.read(None, Y, sample_weight, "ordinal"))
+
+    def fit_transform(self, Y: Data, sample_weight: Data = None) -> Array:
+        """Fit the model, and return the scores of the same rows."""
+        return self.fit(Y, sample_weight).transform(Y)
+
+    def _rule(self, regime: Regime) -> RowRule:
+        raise NotImplementedError
+
+    def _identify(self, rule: Any, parameters: Array) -> None:
+        raise NotImplementedError
+
+    def _runs_off(self, problem: Relaxation, point: Array) -> bool:
+        """Say whether, without a penalty, some row's parameters have no limit."""
+        thresholds = problem.regime.thresholds(problem.unpack(point)[0])
+        return not self._fit_rows(*problem.regime.loss.ends(thresholds))[1].all()
+
+    def _fit(self, sample: Sample, warm: Self | None = None) -> None:
+        check_number("penalty", self.penalty, 0)
+        n_rows, n_responses = sample.Y.shape
+        if n_responses < 2:
+            raise ValueError(
+                f"{type(self).__name__} needs at least two responses, but Y has 1 "
+                "feature(s). For one response use DiscreteNormal or ProbitRegression."
+            )
+        remedy = "Merge identical rows and pass their counts as sample_weight."
+        check_size(n_rows, n_responses * _COPIES, "The iteration", remedy)
+        regime = self._regime()
+        rule = self._rule(regime)
+        problem = Relaxation(regime, rule)
+        solution = problem.solve(**self._solver_options())
+        gamma, parameters = problem.unpack(solution.point)
+        self.theta_ = rule.theta(parameters)
+        self._gradient = regime.loss.evaluate(self.theta_, regime.thresholds(gamma))[1]
+        self._identify(rule, parameters)
+        del self._gradient
+        self.n_components_ = self.loadings_.shape[1]
+        self.n_parameters_ += len(gamma)
+        separation = ""
+        if not self.penalty and self._runs_off(problem, solution.point):
+            separation = (
+                "Without a penalty these data have no finite estimates: some responses "
+                "are fitted ever more closely as parameters run off to infinity. Set "
+                "penalty above zero; the default is 1."
+            )
+        self._keep(problem, solution, separation=separation)
+
+    def _row_problem(self) -> tuple[Array, Array]:
+        """Return the matrix from a row's parameters to theta, and their penalty."""
+        D = self.loadings_
+        return D, self.penalty / len(D) * D.T @ D
+
+    def _fit_rows(self, below: Array, above: Array) -> tuple[Array, Array]:
+        basis, precision = self._row_problem()
+        blocks = [
+            fit_rows(below[rows], above[rows], basis, precision)
+            for rows in row_blocks(*below.shape)
+        ]
+        return np.vstack([b[0] for b in blocks]), np.concatenate([b[1] for b in blocks])
+
+    def _new_rows(self, codes: Array) -> Array:
+        """Return the parameters of new rows, with everything else held fixed."""
+        below, above = self._ends(codes)
+        if (closed := (below == above).any(axis=0)).any():
+            raise ValueError(
+                f"Y has a level of {listed(self.response_names_[closed])} that nobody "
+                "had in the fit, so it has probability zero. Merge it with a neighbour."
+            )
+        parameters, finite = self._fit_rows(below, above)
+        if not finite.all():
+            warnings.warn(
+                f"{(~finite).sum()} row(s) have no finite score, and are left where "
+                "their loss stopped falling. Refit with a larger penalty.",
+                SeparationWarning,
+                stacklevel=3,
+            )
+        return parameters
+
+    def _new_theta(self, codes: Array) -> Array:
+        return self._new_rows(codes) @ self._row_problem()[0].T
+
+    def transform(self, Y: Data) -> Array:
+        """Score rows, with the thresholds and loadings fixed: people x dimensions."""
+        return self._new_rows(self._read_responses(Y)[0])
+
+    def predict_proba(self, Y: Data) -> Array | list[Array]:
+        """Score rows, and return each response's probabilities, people x levels.
+
+        For a response that is missing in Y, they are a prediction from the others.
+        """
+        return self._probabilities(self._new_theta(self._read_responses(Y)[0]))
+
+    def predict(self, Y: Data) -> Array:
+        """Score rows, and return the likeliest level of every response."""
+        return self._likeliest(self._new_theta(self._read_responses(Y)[0]))
+
+    def score(self, Y: Data, sample_weight: Data = None) -> float:
+        """Score rows, and return their log-likelihood per person.
+
+        Each row is fitted to its own responses, so this favours more dimensions and
+        less penalty. To choose those, hide some cells and use :meth:`predict_proba`.
+        """
+        codes, weights = self._read_responses(Y, sample_weight)
+        return self._log_likelihood(self._new_theta(codes), codes, weights)
+
+    def _stages(self) -> dict[str, float]:
+        """Return the deviance after each part of the model joins those before it."""
+        return {str(self.dimension_names_[-1]): self.deviance_}
+
+    def _regress_on_scores(self, rank: int) -> float:
+        """Return the deviance with the first scores, refitting everything else."""
+        regime, scores = self._regime(), self.scores_[:, :rank]
+        # For uncorrelated scores, this ridge is the model's own penalty on theta.
+        rule = Linear(regime, scores, rank, self.penalty / len(self.loadings_))
+        return self._deviance_of(Relaxation(regime, rule))
+
+    def _deviance_of(self, problem: Relaxation) -> float:
+        solution = problem.solve(max_iter=self.max_iter)
+        penalty = problem.rule.penalty(problem.unpack(solution.point)[1])
+        return 2 * (float(solution.losses[-1]) - penalty)
+
+    def deviance_explained(self) -> pd.DataFrame:
+        """Return how much of the deviance of the thresholds alone each part removes.
+
+        The parts enter in order. Dimensions keep their scores, and at each stage the
+        other parameters are fitted again, under the same penalty.
+
+        Returns
+        -------
+        DataFrame
+            The ``deviance`` after each part, the ``share`` of the null deviance that
+            the part removes, and the ``cumulative`` share.
+        """
+        null = self.null_deviance_
+        deviance = pd.Series({"thresholds alone": null} | self._stages())
+        cumulative = 1 - deviance / null
+        share = cumulative.diff().fillna(0)
+        return pd.DataFrame(
+            {"deviance": deviance, "share": share, "cumulative": cumulative}
+        )
+
+    def threshold_table(self) -> pd.DataFrame:
+        """Return each threshold minus its intercept, as ``estimate``."""
+        cuts = np.concatenate(self._cuts())
+        return pd.DataFrame({"estimate": cuts}, self._cut_names())
+
+    def loading_table(self) -> pd.DataFrame:
+        """Return the loadings D, responses x dimensions."""
+        check_is_fitted(self)
+        return pd.DataFrame(
+            self.loadings_, list(self.response_names_), list(self.dimension_names_)
+        )
+
+    def biplot(
+        self,
+        ax: Axes | None = None,
+        *,
+        dimensions: Any = None,
+        responses: Any = True,
+        people: bool = True,
+    ) -> Axes:
+        """Draw the rows, and an axis per response with a tick at each threshold.
+
+        Project a row on a response's axis: the ticks on either side enclose its median
+        level. A response drawn alone gets its level names and boundaries.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        dimensions : int or pair of int, optional
+            The dimensions to draw, counted from 1. By default the first two.
+        responses : bool or list of names
+            Whether to draw the responses, or which ones.
+        people : bool
+            Whether to draw the rows.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return ordinal_biplot(self, self._cuts(), ax, dimensions, responses, people)
+
+    def _facts(self) -> dict[str, str]:
+        # The parameters grow with the rows, so AIC and BIC lose their justification.
+        facts = {k: v for k, v in super()._facts().items() if k not in ("AIC", "BIC")}
+        return facts | {"Penalty": f"{self.penalty:g}"}
+
+    def _explained(self) -> Table:
+        decimals = {"deviance": 1, "share": 3, "cumulative": 3}
+        return Table(self.deviance_explained(), decimals, "Deviance explained")
+
+    def _tables(self) -> list[Table]:
+        loadings = Table(self.loading_table(), 2, "Loadings")
+        return [loadings, self._threshold_grid(), self._explained()]
