@@ -1,0 +1,167 @@
+"""The likelihood-ratio test, for the pairs of models where its law is chi-square."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+from sklearn.utils.validation import check_is_fitted
+
+from melodic_lib._typing import Array
+from melodic_lib.data._columns import listed
+
+_ORDER = "Pass the smaller model first, or compare by AIC with compare_models."
+
+
+def likelihood_ratio_test(smaller: Any, larger: Any) -> pd.Series:
+    """Test a model against a larger one that contains it.
+
+    Both must be ``ExtendedStereotype`` fits of the same people, or regressions of
+    one class for a single response. A pair is refused if it is not nested, or if
+    the fall in deviance would not be chi-square. That rules out a test of one
+    reduced rank against another, though not against full rank. It also rules out
+    models such as ``Melodic`` that treat several responses as independent.
+
+    Parameters
+    ----------
+    smaller, larger : fitted estimators
+
+    Returns
+    -------
+    Series
+        ``statistic`` (the fall in deviance), ``df`` and ``p_value``.
+
+    Examples
+    --------
+    >>> from melodic_lib import ExtendedStereotype, likelihood_ratio_test
+    >>> from melodic_lib.data import load_coalminers
+    >>> miners = load_coalminers()
+    >>> constant, changing = (
+    ...     ExtendedStereotype(1, effects=order).fit(miners.X, miners.Y, miners.weights)
+    ...     for order in (1, 2)
+    ... )
+    >>> likelihood_ratio_test(constant, changing).round(2).to_dict()
+    {'statistic': 37.67, 'df': 1.0, 'p_value': 0.0}
+    """
+    for model in (smaller, larger):
+        _require_regular_likelihood(model)
+    if type(smaller) is not type(larger):
+        raise TypeError(
+            f"The models are a {type(smaller).__name__} and a {type(larger).__name__}. "
+            "Fit both with the same class."
+        )
+    _require_same_people(smaller._sample, larger._sample)
+    if hasattr(larger, "_terms"):
+        _require_nested_terms(smaller, larger)
+    else:
+        _sources(smaller, larger, np.ones(smaller._sample.X.shape[1], dtype=bool))
+        if getattr(smaller, "thresholds", None) != getattr(larger, "thresholds", None):
+            raise ValueError("The models differ in thresholds. Give both the same.")
+
+    df = larger.n_parameters_ - smaller.n_parameters_
+    if df <= 0:
+        raise ValueError(
+            f"The larger model has {larger.n_parameters_} parameters and the smaller "
+            f"{smaller.n_parameters_}, so there is nothing to test. {_ORDER}"
+        )
+    statistic = smaller.deviance_ - larger.deviance_
+    if statistic < -1e-8 * larger.deviance_:
+        raise ValueError(
+            f"The larger model fits worse, by {-statistic:.3g}, so it has not reached "
+            "its optimum. Refit it with a larger max_iter or a smaller tol."
+        )
+    if not (smaller.converged_ and larger.converged_):
+        warnings.warn(
+            "A model has not converged, so the statistic is inexact. Refit it with a "
+            "larger max_iter.",
+            stacklevel=2,
+        )
+    elif any(getattr(model, "_separated", False) for model in (smaller, larger)):
+        warnings.warn(
+            "A model has no finite estimates, so the chi-square law may be a poor "
+            "guide. Test between models of lower order, or with fewer predictors.",
+            stacklevel=2,
+        )
+    statistic = max(statistic, 0.0)
+    return pd.Series(
+        {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)},
+        name="likelihood ratio",
+    )
+
+
+def _require_regular_likelihood(model: Any) -> None:
+    name = type(model).__name__
+    if not hasattr(type(model), "wald_tests"):
+        raise TypeError(
+            f"{name} is not a regression fitted by maximum likelihood, so this test "
+            "does not apply. Compare by compare_models or by cross-validation."
+        )
+    check_is_fitted(model)
+    if len(model.response_names_) > 1 and not hasattr(model, "_terms"):
+        raise ValueError(
+            f"{name} treats a person's responses as independent. Its deviance is that "
+            "of a quasi-likelihood, and differences of it are not chi-square. Use "
+            "its wald_tests, which allow for the dependence, or ExtendedStereotype."
+        )
+    if getattr(model, "ridge", 0) or getattr(model, "nuclear", 0):
+        raise ValueError(
+            f"This {name} is penalized, so it does not maximize the likelihood. "
+            "Refit it without the penalty."
+        )
+
+
+def _require_same_people(first: Any, second: Any) -> None:
+    if not (
+        np.array_equal(first.Y, second.Y)
+        and np.array_equal(first.weights, second.weights)
+    ):
+        raise ValueError(
+            "The models were fitted to different responses or weights. Refit both "
+            "with the same Y and sample_weight, in the same order."
+        )
+
+
+def _sources(smaller: Any, larger: Any, active: Array) -> Array:
+    """Return which predictors of ``larger`` make up each one of ``smaller``."""
+    inner, outer = (
+        (model._sample.X - model.predictor_means_) / model.predictor_scales_
+        for model in (smaller, larger)
+    )
+    shares = np.linalg.lstsq(outer, inner)[0]
+    if (foreign := active & (np.abs(inner - outer @ shares).max(axis=0) > 1e-6)).any():
+        raise ValueError(
+            "The models are not nested: the larger lacks the predictor(s) "
+            f"{listed(smaller.predictor_names_[foreign])}. {_ORDER}"
+        )
+    return (np.abs(shares) > 1e-6).T & active[:, None]
+
+
+def _require_nested_terms(smaller: Any, larger: Any) -> None:
+    if not np.array_equal(smaller.profiles_, larger.profiles_):
+        raise ValueError("The models have different profiles. Give both the same.")
+    inner, outer = smaller._terms, larger._terms
+    if not {*inner.asked} <= {*outer.asked}:
+        raise ValueError(
+            f"The models are not nested: the smaller has more associations. {_ORDER}"
+        )
+    active = inner.pattern.any(axis=1) & (smaller.n_components_ > 0)
+    for p, source in zip(*np.nonzero(_sources(smaller, larger, active)), strict=True):
+        if not {*inner.asked_by_predictor[p]} <= {*outer.asked_by_predictor[source]}:
+            raise ValueError(
+                f"The models are not nested: {smaller.predictor_names_[p]!r} affects "
+                f"terms in the smaller that it does not affect in the larger. {_ORDER}"
+            )
+    low, high = smaller.n_components_, larger.n_components_
+    if low > high:
+        raise ValueError(
+            f"The models are not nested: their ranks are {low} and {high}. {_ORDER}"
+        )
+    # Where its last dimension vanishes, a model of reduced rank has a cusp and not
+    # a tangent plane. A model of full rank is smooth everywhere.
+    if low < high and larger._restricts_rank():
+        raise ValueError(
+            f"The deviance between rank {low} and the reduced rank {high} is not "
+            "chi-square. Compare by AIC with compare_models, or test against full "
+            "rank (n_components=None)."
+        )

@@ -1,0 +1,347 @@
+"""The extended stereotype model: a reduced-rank regression of the response profile."""
+
+from collections.abc import Iterator, Mapping
+from copy import copy
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import solve_triangular
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import structural_rank
+from sklearn.utils import check_random_state
+
+from melodic_lib._typing import Array
+from melodic_lib.core._multinomial import MultinomialLoss, spread
+from melodic_lib.core._profile_fit import ProfileFit
+from melodic_lib.core._profile_structure import ProfileStructure
+from melodic_lib.core._profiles import term_design
+from melodic_lib.core._regression import Design, Regression
+from melodic_lib.core._structures import orientation, principal_axes
+from melodic_lib.data._columns import check_size, listed
+from melodic_lib.data._sample import Sample
+from melodic_lib.inference._covariance import Information, sum_of_outer_products
+from melodic_lib.models._base import SeparationWarning, check_choice, check_number
+from melodic_lib.models._likelihood import stack_coefficients
+from melodic_lib.models._profile_model import ProfileModel
+from melodic_lib.models._terms import (
+    Terms,
+    list_profiles,
+    locate,
+    read_effects,
+    read_terms,
+    term_names,
+)
+
+# Matrices over all coordinates are held several times over, and decomposed.
+_MOST_COORDINATES = 5_000
+
+
+class ExtendedStereotype(ProfileModel):
+    """De Rooij's extended stereotype model for yes/no responses.
+
+    A multinomial regression of the whole profile of responses. The profiles are
+    described by terms (responses, their pairs, and so on, coded -1/2 and 1/2), and
+    the predictors act on those terms through a few dimensions. An effect on a
+    response is conditional on the other responses, and an effect on a pair changes
+    their log odds ratio. See :doc:`/book/stereotype/model`.
+
+    Parameters
+    ----------
+    n_components : int or None
+        The rank (M), from 0 to the smaller of the numbers of predictors and of
+        effects. None is that maximum, which restricts nothing.
+    effects : int, list or mapping
+        The terms that the predictors affect (Z): an order, or a list of terms and
+        orders such as ``["D", "G", "D:G"]`` or ``[1, "D:G"]``. A term may also be a
+        tuple of names. A mapping such as ``{"age": 2, "sex": ["D"]}`` gives each
+        column of X its own terms, and needs full rank.
+    associations : int or list
+        The terms that have an intercept (W), written likewise. They must include
+        every response and every effect. Either list needs the lower terms of each
+        of its terms, and may have at most 2,048.
+    profiles : {"observed", "all"}
+        The profiles that can occur, at most 16,384. ``"observed"`` gives the others
+        probability zero, so use ``"all"`` to score new people.
+    solver : {"accelerated", "mm"}
+        ``"mm"`` is plain majorization. The default takes damped Newton steps, or
+        mixes plain steps if there are over 2,500 implied coefficients. Beyond that
+        size it does not check for separation.
+    n_init : int
+        The number of starts at a reduced rank, where the loss can have local minima:
+        one from the model without predictors, the others random.
+    random_state : int, RandomState or None
+        Seeds the random starts.
+    tol : float
+        Stop when a plain step moves no whitened coefficient by more than this.
+    max_iter : int
+        The most iterations per start.
+
+    Attributes
+    ----------
+    effect_terms_, association_terms_ : ndarray of str
+        The identified terms of Z and of W.
+    unidentified_terms_ : ndarray of str
+        Terms that the profiles cannot tell from earlier ones. They are fixed at
+        zero, and are not counted as parameters.
+    coef_, intercept_ : ndarray, effects x predictors and effects
+        The implied coefficients, in the predictors' own units.
+    association_weights_ : ndarray
+        The intercepts of all of ``association_terms_``: the paper's b_w.
+    predictor_weights_ : ndarray, predictors x dimensions
+        The paper's B_x, in the predictors' own units. Scores have mean 0 and
+        variance 1, are uncorrelated, and are ordered by importance.
+    loadings_ : ndarray, effects x dimensions
+        The paper's B_z. Each column has a positive sum.
+    profiles_, profile_scores_ : ndarray, profiles x responses and x dimensions
+        The profiles as 0s and 1s in binary order, and their scores V = Z B_z.
+    deviance_, n_parameters_, aic_, bic_ : float
+        The fit. The deviance is that of people, not of the cells of a table.
+    loss_curve_ : ndarray
+        The deviance at each iterate from the start on.
+    n_iter_, n_passes_, converged_
+        The number of iterates, the passes over the data, and whether ``tol`` was met.
+    start_deviances_ : ndarray
+        Where each start ended. The lowest is kept.
+
+    Examples
+    --------
+    >>> from melodic_lib import ExtendedStereotype
+    >>> from melodic_lib.data import load_coalminers
+    >>> miners = load_coalminers()
+    >>> model = ExtendedStereotype(n_components=1, effects=2)
+    >>> model = model.fit((miners.X - 42) / 5, miners.Y, miners.weights)
+    >>> model.implied_coefficients().round(3)
+                 breathlessness  wheeze  breathlessness:wheeze
+    (intercept)          -1.948  -0.479                  3.059
+    age                   0.432   0.118                 -0.166
+    """
+
+    _title = "Extended stereotype model"
+
+    def __init__(
+        self,
+        n_components: int | None = 2,
+        effects: Any = 1,
+        associations: Any = 2,
+        profiles: str = "observed",
+        *,
+        solver: str = "accelerated",
+        n_init: int = 1,
+        random_state: Any = 0,
+        tol: float = 1e-7,
+        max_iter: int = 10_000,
+    ) -> None:
+        self.n_components = n_components
+        self.effects = effects
+        self.associations = associations
+        self.profiles = profiles
+        self.solver = solver
+        self.n_init = n_init
+        self.random_state = random_state
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def _fit(self, sample: Sample, warm: Self | None = None) -> None:
+        options = self._solver_options()
+        check_number("n_init", self.n_init, 1, whole=True)
+        self.profiles_, self._terms = self._read_design(sample, warm)
+        self._count_parameters(announce=warm is None)
+        fit = self._problem()
+        design = fit.regression.design
+        if warm is None:
+            starts = self._starts(locate(sample.Y, self.profiles_))
+        else:
+            starts = iter([design.whiten(warm._by_profile[0], warm._by_profile[1:])])
+        runs = [(run := copy(fit), run.solve(start, **options)) for start in starts]
+        self.start_deviances_ = np.array([2 * run[1].losses[-1] for run in runs])
+        # Of the starts that tie, the first: rounding must not choose among them.
+        ties = self.start_deviances_ <= self.start_deviances_.min() + 1e-6
+        fit, solution = runs[int(ties.argmax())]
+        self._record(solution)
+        self._report(design, solution.point)
+        move = fit.escape(solution.point) if solution.converged else None
+        self._separated = move is not None
+        if move is not None:
+            self._warn_of_separation(move)
+
+    def _read_design(
+        self, sample: Sample, warm: Self | None = None
+    ) -> tuple[Array, Terms]:
+        """Return the profiles and the terms that the arguments ask for."""
+        check_choice("profiles", self.profiles, ("observed", "all"))
+        names = sample.responses.names
+        effects = read_effects(self.effects, names, sample.predictors)
+        associations = read_terms(self.associations, names, "associations")
+        # A resample keeps the profiles of the sample, so that it fits the same model.
+        profiles = warm.profiles_ if warm else list_profiles(sample.Y, self.profiles)
+        return profiles, Terms.identify(effects, associations, profiles, names)
+
+    def _count_parameters(self, announce: bool) -> None:
+        """Settle the rank, name the terms, and report those that were dropped."""
+        terms, names = self._terms, self._sample.responses.names
+        self.n_components_ = rank = self._read_rank(terms.pattern)
+        n_predictors, n_effects = terms.pattern.shape
+        n_slopes = (n_predictors + n_effects - rank) * rank
+        if not terms.pattern.all():
+            n_slopes = int(terms.pattern.sum())
+        self.n_parameters_ = len(terms.kept) + n_slopes
+
+        kept = np.array(term_names(terms.kept, names), dtype=object)
+        self.effect_terms_ = kept[:n_effects]
+        self.association_terms_ = kept[terms.order]
+        dropped = term_names(terms.unidentified, names)
+        self.unidentified_terms_ = np.array(dropped, dtype=object)
+        if dropped and announce:
+            self._warn(
+                f"The {len(self.profiles_)} observed profiles cannot identify "
+                f"{listed(dropped)}. These terms are fixed at zero and not counted as "
+                "parameters, and the other terms absorb them. To interpret the "
+                "coefficients, use terms of lower order."
+            )
+
+    def _read_rank(self, pattern: Array) -> int:
+        most = min(pattern.shape)
+        if not pattern.all():
+            most = int(structural_rank(csr_array(pattern)))
+        if self.n_components is None:
+            return most
+        if isinstance(self.effects, Mapping):
+            why = (
+                "A model that gives each predictor its own terms has full rank: set "
+                "n_components=None."
+            )
+            check_number("n_components", self.n_components, most, whole=True, why=why)
+            return most
+        why = (
+            f"There are {pattern.shape[0]} predictor(s) and {pattern.shape[1]} "
+            "identified term(s) in effects."
+        )
+        check_number("n_components", self.n_components, 0, most, whole=True, why=why)
+        return int(self.n_components)
+
+    def _problem(self) -> ProfileFit:
+        """Return the loss and the structure, in whitened coefficients."""
+        sample, terms, rank = self._sample, self._terms, self.n_components_
+        remedy = "Use fewer predictors or responses."
+        check_size(16 * sample.X.shape[1], len(self.profiles_), "The fit", remedy)
+        loss = MultinomialLoss(locate(sample.Y, self.profiles_))
+        regression = Regression(loss, sample.X, sample.weights)
+        n_effects, span = terms.n_effects if rank else 0, None
+        if not terms.pattern.all():
+            _check_coordinates(terms.pattern.size, "effects by predictor", remedy)
+            # The whitened slopes of each allowed pair of a predictor and a term.
+            whitening = np.linalg.inv(regression.design.to_standard)
+            pairs = np.kron(terms.factor[:n_effects, :n_effects], whitening)
+            span = np.linalg.qr(pairs[:, terms.pattern.T.ravel()])[0]
+        structure = ProfileStructure(terms.basis, n_effects, rank, span)
+        return ProfileFit(regression, structure)
+
+    def _starts(self, position: Array) -> Iterator[Array]:
+        """Yield the log counts regressed on W, with no slopes and then random ones."""
+        weights, n_profiles = self._sample.weights, len(self.profiles_)
+        counts = np.bincount(position, weights, n_profiles)
+        counts += counts[counts > 0].min() / 2 * (counts > 0).mean()
+        columns = np.column_stack([np.ones(n_profiles), self._terms.basis])
+        weighted = columns.T * counts
+        fitted = np.linalg.lstsq(weighted @ columns, weighted @ np.log(counts))[0]
+        start = np.zeros((1 + len(self.predictor_names_), n_profiles))
+        start[0] = columns @ fitted
+        yield start
+        if self.n_init > 1 and self._restricts_rank():
+            rng = check_random_state(self.random_state)
+            for _ in range(self.n_init - 1):
+                yield np.vstack([start[0], rng.normal(size=start[1:].shape)])
+
+    def _by_term(self, by_profile: Array) -> Array:
+        """Return the coefficients of the terms, given those of the profiles."""
+        terms = self._terms
+        return solve_triangular(terms.factor, (by_profile @ terms.basis).T).T
+
+    def _report(self, design: Design, point: Array) -> None:
+        """Express the optimum in terms and the user's units, and fix its rotation."""
+        terms, n_effects = self._terms, self._terms.n_effects
+        self._by_profile = design.unwhitening @ point
+        own = self._by_term(self._by_profile)
+        self.association_weights_ = own[0, terms.order]
+        self.intercept_ = own[0, :n_effects]
+        self.coef_ = np.where(terms.pattern, own[1:, :n_effects], 0).T
+
+        weights, scores = principal_axes(point[1:], self.n_components_)
+        loadings = self._by_term(scores.T)[:, :n_effects].T
+        signs = orientation(loadings) if self.n_components_ else 1
+        self.predictor_weights_ = design.to_units @ weights * signs
+        self.loadings_ = loadings * signs
+        effects = term_design(self.profiles_ - 0.5, terms.effects)
+        self.profile_scores_ = effects @ self.loadings_
+
+    def _warn_of_separation(self, move: Array) -> None:
+        terms = self._terms
+        sizes = np.linalg.norm(self._by_term(move), axis=0)[terms.order]
+        running = self.association_terms_[sizes > 0.2 * sizes.max()]
+        observed = 'profiles="observed", ' if self.profiles == "all" else ""
+        self._warn(
+            "Some profiles never occur, in the sample or in some group of people, and "
+            f"the model can fit that perfectly. The estimates for {listed(running)} "
+            "run off to infinity; the deviance is near its limit. Use "
+            f"{observed}terms of lower order, or fewer dimensions or predictors.",
+            SeparationWarning,
+        )
+
+    def _reported(self) -> tuple[Array, Array]:
+        """Return the term and the predictor (0 for the intercept) of each estimate."""
+        terms = self._terms
+        free = np.zeros((len(terms.kept), 1 + len(terms.pattern)), dtype=bool)
+        free[:, 0] = True
+        free[: terms.n_effects, 1:] = terms.pattern.T & (self.n_components_ > 0)
+        term, predictor = np.nonzero(free[terms.order])
+        return terms.order[term], predictor
+
+    def _coefficients(self) -> pd.Series:
+        own = self._by_term(self._by_profile)
+        names = np.array(term_names(self._terms.kept, self._sample.responses.names))
+        every = stack_coefficients(
+            own[0], own[1:].T, names.astype(object), self.predictor_names_, "term"
+        )
+        term, predictor = self._reported()
+        return every.iloc[term * len(own) + predictor]
+
+    def _free_effects(self) -> Array | None:
+        return np.linalg.qr(self.loadings_)[0] if self._restricts_rank() else None
+
+    def _information(self) -> Information:
+        fit = self._problem()
+        remedy = "Use bootstrap instead."
+        _check_coordinates(fit.size, "standard errors", remedy)
+        check_size(fit.n_moments, 1, "The information matrix", remedy)
+        design, structure = fit.regression.design, fit.structure
+        point = design.whiten(self._by_profile[0], self._by_profile[1:])
+        directions, _, fisher, bending = fit.derivatives(point)
+        if directions.shape[1] > self.n_parameters_:
+            raise ValueError(
+                "The last dimension is empty, so there are no standard errors. Lower "
+                "n_components."
+            )
+
+        def scores(rows: slice) -> Array:
+            columns = design.columns[rows]
+            gradient = fit.regression.loss.evaluate(columns @ point, rows)[1]
+            by_term = gradient @ structure.basis
+            return spread(columns, by_term, structure.n_effects) @ directions
+
+        meat = sum_of_outer_products(scores, design.weights, self.n_parameters_)
+        # The estimates are linear in the coordinates, so a direction maps as they do.
+        term, predictor = self._reported()
+        unwhitening, jacobian = design.unwhitening, []
+        for direction in directions.T:
+            move = unwhitening @ structure.point(direction, len(design.mean))
+            jacobian.append(self._by_term(move)[predictor, term])
+        return Information(fisher + bending, meat, np.transpose(jacobian))
+
+
+def _check_coordinates(count: int, purpose: str, remedy: str) -> None:
+    if count > _MOST_COORDINATES:
+        raise ValueError(
+            f"The model has {count:,} implied coefficients, over the limit of "
+            f"{_MOST_COORDINATES:,} for {purpose}. {remedy}"
+        )
