@@ -11,7 +11,7 @@ endif
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book test refresh benchmark simulation clean
+.PHONY: book test test-install refresh benchmark simulation clean
 
 book: .venv/installed
 	$(RUN) tools.book build
@@ -21,6 +21,9 @@ test: .venv/installed
 	$(RUN) ruff format --check .
 	$(RUN) mypy
 	$(RUN) pytest --numprocesses auto --dist loadscope --nbval --nbval-current-env book tests melodic_lib
+
+test-install: .venv/installed
+	$(RUN) tools.install_check
 
 refresh: .venv/installed
 	$(RUN) tools.book refresh

@@ -10,6 +10,10 @@ execute:
 
 bibtex_bibfiles:
   - book/references.bib
+  - book/logistic_distance/references.bib
+  - book/stereotype/references.bib
+  - book/joint_lda/references.bib
+  - book/ordinal_probit/references.bib
 
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
@@ -32,10 +36,14 @@ sphinx:
     scoreboard: book/_ext
   config:
     language: en
-    bibtex_reference_style: author_year
     bibtex_default_style: plain
     autodoc_typehints: none
     autodoc_member_order: bysource
+    autodoc_default_options:
+      exclude-members: >-
+        set_fit_request, set_score_request, set_transform_request, set_predict_request,
+        set_predict_proba_request, set_output, fit_transform
+    bibtex_reference_style: author_year
     napoleon_use_ivar: true
     napoleon_use_rtype: false
     html_static_path: [book/_static]

@@ -1,36 +1,53 @@
 """Several yes/no or ordinal outcomes, modelled in a few dimensions."""
 
-from importlib import import_module
-from typing import Any
+from melodic_lib.data._long import from_long
+from melodic_lib.data._read_table import read_table
+from melodic_lib.inference._bootstrap import bootstrap
+from melodic_lib.inference._bootstrap_result import BootstrapResult
+from melodic_lib.inference._comparison import (
+    compare_dimensions,
+    compare_models,
+    compare_predictors,
+)
+from melodic_lib.inference._likelihood_ratio import likelihood_ratio_test
+from melodic_lib.inference._polychoric import polychoric
+from melodic_lib.models._base import SeparationWarning
+from melodic_lib.models._discrete_normal import DiscreteNormal
+from melodic_lib.models._extended_stereotype import ExtendedStereotype
+from melodic_lib.models._joint_lda import JointLDA
+from melodic_lib.models._logistic_distance import LogisticDistance
+from melodic_lib.models._melodic import Melodic
+from melodic_lib.models._probit_additive import ProbitAdditive
+from melodic_lib.models._probit_factor_analysis import ProbitFactorAnalysis
+from melodic_lib.models._probit_item_analysis import ProbitItemAnalysis
+from melodic_lib.models._probit_pca import ProbitPCA
+from melodic_lib.models._probit_regression import ProbitRegression
+from melodic_lib.models._regularized_joint_lda import RegularizedJointLDA
+from melodic_lib.models._regularized_joint_lda_cv import RegularizedJointLDACV
+from melodic_lib.models._stereotype_selection import select_stereotype
 
-_HOMES = {'BootstrapResult': 'inference._bootstrap_result', 
-    "Melodic": "models._melodic",
-    "MelodicCV": "models._melodic_cv",
-    "SeparationWarning": "models._base",
-    "LogisticDistance": "models._logistic_distance",
-    "ExtendedStereotype": "models._extended_stereotype",
-    "select_stereotype": "models._stereotype_selection",
-    "JointLDA": "models._joint_lda",
-    "RegularizedJointLDA": "models._regularized_joint_lda",
-    "RegularizedJointLDACV": "models._regularized_joint_lda_cv",
-    "DiscreteNormal": "models._discrete_normal",
-    "ProbitRegression": "models._probit_regression",
-    "ProbitItemAnalysis": "models._probit_item_analysis",
-    "ProbitPCA": "models._probit_pca",
-    "ProbitFactorAnalysis": "models._probit_factor_analysis",
-    "ProbitAdditive": "models._probit_additive",
-    "polychoric": "inference._polychoric",
-    "bootstrap": "inference._bootstrap",
-    "likelihood_ratio_test": "inference._likelihood_ratio",
-    "compare_models": "inference._comparison",
-    "compare_dimensions": "inference._comparison",
-    "compare_predictors": "inference._comparison",
-    "read_table": "data._read_table",
-    "from_long": "data._long",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__all__ = [
+    "BootstrapResult",
+    "DiscreteNormal",
+    "ExtendedStereotype",
+    "JointLDA",
+    "LogisticDistance",
+    "Melodic",
+    "ProbitAdditive",
+    "ProbitFactorAnalysis",
+    "ProbitItemAnalysis",
+    "ProbitPCA",
+    "ProbitRegression",
+    "RegularizedJointLDA",
+    "RegularizedJointLDACV",
+    "SeparationWarning",
+    "bootstrap",
+    "compare_dimensions",
+    "compare_models",
+    "compare_predictors",
+    "from_long",
+    "likelihood_ratio_test",
+    "polychoric",
+    "read_table",
+    "select_stereotype",
+]

@@ -137,6 +137,7 @@ class ProbitLoss:
         self._ends[first] = -np.inf
         self._ends[np.append(first[1:] - 1, -1)] = np.inf
         self._inner = np.flatnonzero(self._ends == 0)
+        self._neighbours = np.diff(self._inner) == 1
         self._below = np.where(Y < 0, first[-1], first[:-1] + Y)
 
     def split(self, thresholds: Array) -> list[Array]:
@@ -145,8 +146,7 @@ class ProbitLoss:
 
     def ordered(self, thresholds: Array) -> bool:
         """Say whether the thresholds of every response strictly increase."""
-        neighbours = np.diff(self._inner) == 1
-        rising = (np.diff(thresholds)[neighbours] > 0).all()
+        rising = (thresholds[1:] > thresholds[:-1])[self._neighbours].all()
         return bool(rising and np.isfinite(thresholds).all())
 
     def ends(self, thresholds: Array, rows: slice = slice(None)) -> tuple[Array, Array]:
@@ -162,8 +162,13 @@ class ProbitLoss:
         below, above = self.ends(thresholds, rows)
         return interval(below - theta, above - theta)
 
-    def evaluate(self, theta: Array, thresholds: Array) -> Evaluation:
-        """Return the loss and its derivatives, in one pass over the rows."""
+    def evaluate(
+        self, theta: Array, thresholds: Array, *, by_thresholds: bool = True
+    ) -> Evaluation:
+        """Return the loss and its derivatives, in one pass over the rows.
+
+        Without ``by_thresholds``, the derivatives by the thresholds are left at zero.
+        """
         value, by_theta = 0.0, np.empty(theta.shape)
         sums = np.zeros((5, len(self._ends)))
         for rows in row_blocks(*theta.shape):
@@ -171,6 +176,8 @@ class ProbitLoss:
             weights, below = self.weights[rows, None], self._below[rows].ravel()
             value += float((weights * cells.loss).sum())
             by_theta[rows] = -cells.mean
+            if not by_thresholds:
+                continue
             terms = (cells.at_lower, cells.at_upper, *cells.second_derivatives())
             for total, term in zip(sums, terms, strict=True):
                 total += np.bincount(below, (weights * term).ravel(), len(total))

@@ -6,7 +6,6 @@ Its parameters are the whitened slopes, all of response 1, then response 2, ...
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from melodic_lib._typing import Array
 from melodic_lib.core._probit import Interval, interval
@@ -26,6 +25,16 @@ def _near_ends(cells: Interval) -> tuple[Array, Array, Array]:
     """Count each end of an interval once if it still presses on the fit, else not."""
     low, high = cells.at_lower > 1e-3, cells.at_upper > 1e-3
     return low, np.zeros(low.shape), high
+
+
+def _block_diagonal(*blocks: Array) -> Array:
+    """SciPy's ``block_diag`` without its overhead, a seventh of a small fit."""
+    matrix = np.zeros(np.sum([block.shape for block in blocks], axis=0))
+    i = j = 0
+    for block in blocks:
+        matrix[i : i + block.shape[0], j : j + block.shape[1]] = block
+        i, j = i + block.shape[0], j + block.shape[1]
+    return matrix
 
 
 def _singular(matrix: Array) -> bool:
@@ -140,7 +149,7 @@ class Linear(Rule):
         gradients, hessians = self._blocks(gamma, parameters, second)
         order, n = self._order(), len(self.regime.owner)
         gradient = np.concatenate(gradients)[order]
-        hessian = block_diag(*hessians)[np.ix_(order, order)]
+        hessian = _block_diagonal(*hessians)[np.ix_(order, order)]
         if self.ridge:
             gradient[n:] += (self.slopes(parameters) @ self._stiffness).ravel()
             hessian[n:, n:] += np.kron(np.eye(self.shape[0]), self._stiffness)
@@ -148,8 +157,8 @@ class Linear(Rule):
         if self.reduced:
             factors = principal_axes(self.slopes(parameters).T, self.rank)
             moves, bending = tangent(*factors, self.slopes(gradient[n:]).T)
-        basis = block_diag(self.regime.jacobian(gamma), moves)
-        bending = block_diag(self.regime.bending(gradient[:n]), bending)
+        basis = _block_diagonal(self.regime.jacobian(gamma), moves)
+        bending = _block_diagonal(self.regime.bending(gradient[:n]), bending)
         return basis, gradient @ basis, basis.T @ hessian @ basis, bending
 
     def newton(self, point: Array) -> Array | None:

@@ -157,10 +157,10 @@ class Components(RowRule):
 
 
 class Factors(RowRule):
-    """Factor analysis: theta = U D' + V Delta, with [U V] orthonormal, Delta diagonal.
+    """Factor analysis: theta = U D' + Xi Psi, with [U Xi] orthonormal, Psi diagonal.
 
-    The parameters are theta, D and the diagonal of Delta. The data do not determine
-    [U V], but theta has such a form exactly when its covariance is D D' + Delta^2.
+    The parameters are theta, D and the diagonal of Psi. The data do not determine
+    [U Xi], but theta has such a form exactly when its covariance is D D' + Psi^2.
     """
 
     # Rounds of alternating least squares per projection. They do not touch the rows.
@@ -172,7 +172,7 @@ class Factors(RowRule):
         self.start = np.append(self.start, np.zeros(self.shape[1] * (rank + 1)))
 
     def loadings(self, parameters: Array) -> tuple[Array, Array]:
-        """Return D and the diagonal of Delta."""
+        """Return D and the diagonal of Psi."""
         both = parameters[self.shape[0] * self.shape[1] :].reshape(self.shape[1], -1)
         return both[:, :-1], both[:, -1]
 
@@ -191,7 +191,7 @@ class Factors(RowRule):
             common = parts[:, : self.rank]
             unique = np.linalg.norm(parts[:, self.rank :], axis=1)
         for _ in range(self._ROUNDS):
-            # Procrustes: the best orthonormal [U V] for these loadings.
+            # Procrustes: the best orthonormal [U Xi] for these loadings.
             both = np.hstack([root @ common, root * unique])
             left, _, right = np.linalg.svd(both, full_matrices=False)
             scores = left @ right

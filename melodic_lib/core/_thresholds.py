@@ -120,7 +120,7 @@ class Regime:
         for _ in range(_MOST_HALVINGS):
             thresholds = self.thresholds(gamma + move)
             if self.loss.ordered(thresholds):
-                trial = self.loss.evaluate(theta, thresholds)
+                trial = self.loss.evaluate(theta, thresholds, by_thresholds=False)
                 if trial.value <= at.value * (1 + _ROUNDING):
                     return gamma + move, trial
             move = move / 2

@@ -1,22 +1,20 @@
 """The data sets of the book."""
 
-from importlib import import_module
-from typing import Any
+from melodic_lib.data._binary_tables import load_alcohol, load_coalminers
+from melodic_lib.data._dataset import Dataset
+from melodic_lib.data._drugs import DataUnavailableError, load_drug_consumption
+from melodic_lib.data._nesda import load_nesda
+from melodic_lib.data._nesda_simulation import simulate_nesda
+from melodic_lib.data._ordinal_tables import load_conscripts, load_serology
 
-_HOMES = {
-    "Dataset": "_dataset",
-    "load_alcohol": "_binary_tables",
-    "load_coalminers": "_binary_tables",
-    "load_drug_consumption": "_drugs",
-    "DataUnavailableError": "_drugs",
-    "load_conscripts": "_ordinal_tables",
-    "load_serology": "_ordinal_tables",
-    "load_nesda": "_nesda",
-    "simulate_nesda": "_nesda_simulation",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__all__ = [
+    "DataUnavailableError",
+    "Dataset",
+    "load_alcohol",
+    "load_coalminers",
+    "load_conscripts",
+    "load_drug_consumption",
+    "load_nesda",
+    "load_serology",
+    "simulate_nesda",
+]

@@ -26,6 +26,7 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+_SIMPLE = re.compile(r"-?[0-9]+\.?[0-9]*")
 #: Digits that would not survive as a number: leading zeros, or too many for a float.
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}")
 _WITH_UNIT = re.compile(r"-?[€$£] ?[-\d.,]+|[-\d.,]+ ?[%€]")
@@ -34,6 +35,8 @@ _WITH_UNIT = re.compile(r"-?[€$£] ?[-\d.,]+|[-\d.,]+ ?[%€]")
 def _number(cell: Cell, mark: str) -> float | None:
     if not isinstance(cell, str):
         return cell
+    if mark == "." and _SIMPLE.fullmatch(cell):
+        return float(cell)
     cell = cell if cell.isascii() else cell.translate(_PLAIN)
     if not _NUMBER[mark].fullmatch(cell):
         return None
@@ -69,28 +72,32 @@ def read_cells(
     """Give each column of ``cells`` its type."""
     values: dict[str, list[Cell]] = {}  # the distinct cells that are not missing
     numeric: dict[str, list[Cell]] = {}
-    spelt = defaultdict(list)
+    spelt, alike = defaultdict(list), {}
     for name in cells:
         distinct = cells[name].unique().tolist()
         absent = {"", *missing.among(distinct, name)}
         values[name] = [cell for cell in distinct if cell not in absent]
         if name in text:
             continue
-        present = [cell for cell in values[name] if not is_usual_missing(cell)]
+        usual = [cell for cell in values[name] if is_usual_missing(cell)]
+        present = set(values[name]).difference(usual)
         numbers = bool(present) and all(map(is_number, present))
-        kept = []
-        for cell in values[name]:
-            if not is_usual_missing(cell, numbers):
-                kept.append(cell)
-            elif not (numbers and cell in ("NA", "NaN", "nan")):  # as R and pandas do
+        usual = [cell for cell in usual if is_usual_missing(cell, numbers)]
+        for cell in usual:
+            if not (numbers and cell in ("NA", "NaN", "nan")):  # as R and pandas write
                 spelt[cell].append(name)
-        values[name] = kept
+        values[name] = kept = [cell for cell in values[name] if cell not in usual]
         if not numbers:
             _note_stray_text(cells[name], kept, notes)
+            if len(kept) <= MAX_LEVELS and (pair := lookalikes(kept)):
+                alike[name] = pair
         elif not any(isinstance(c, str) and _IDENTIFIER.fullmatch(c) for c in kept):
             numeric[name] = kept
     for cell, names in spelt.items():
         notes.append(f"Took {cell!r} for missing in {listed(names)}.")
+    if alike:
+        example = listed(next(iter(alike.values())))
+        notes.append(f"Kept mixed spellings such as {example} in {listed(alike)}.")
 
     mark = decimal or _find_decimal(numeric, separator, notes)
     table = {}
@@ -125,7 +132,7 @@ def narrowest(column: pd.Series) -> pd.Series:
 
 
 def _note_stray_text(column: pd.Series, values: list[Cell], notes: list[str]) -> None:
-    """Report text that was probably meant as numbers, or as fewer levels."""
+    """Report a column that stays text although it was probably meant as numbers."""
     words = [cell for cell in values if not is_number(cell)]
     mostly_numbers = column.isin(words).sum() <= column.isin(values).sum() / 2
     if words and (mostly_numbers or all(_WITH_UNIT.fullmatch(str(w)) for w in words)):
@@ -133,8 +140,6 @@ def _note_stray_text(column: pd.Series, values: list[Cell], notes: list[str]) ->
             f"Kept {column.name!r} as text because of {listed(words, 3)}, first in row "
             f"{column.isin(words).idxmax()}. Correct that, or list it in missing."
         )
-    elif len(words) <= MAX_LEVELS and (alike := lookalikes(words)):
-        notes.append(f"Kept spellings such as {listed(alike)} in {column.name!r}.")
 
 
 def _find_decimal(
@@ -145,6 +150,8 @@ def _find_decimal(
     for name, values in columns.items():
         for cell in values:
             if isinstance(cell, str) and ("." in cell or "," in cell):
+                if "." in proof and _SIMPLE.fullmatch(cell) and cell[-4:-3] != ".":
+                    continue  # nothing new
                 marks = [mark for mark in ".," if _number(cell, mark) is not None]
                 if len(marks) == 1:
                     proof[marks[0]] = f"{cell!r} in column {name!r}"

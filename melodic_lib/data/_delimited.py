@@ -41,13 +41,15 @@ def read_delimited(
     check_limit(text.count(separator) + text.count("\n"), MAX_FILE_CELLS, "cells")
 
     rows: dict[int, list[Cell]] = {}
-    number, spanning = 0, []
+    number, spanning, quoted = 0, [], '"' in text
     try:
         # The added row is swallowed if, and only if, a quotation mark is left open.
         for number, row in enumerate(_split(text + "\nend", separator), 1):
             if any(cells := list(map(tidy, row))):
                 rows[number] = [*cells]
-            if any(c.count(separator) >= len(row) - 1 for c in row if "\n" in c):
+            if quoted and any(
+                cell.count(separator) >= len(row) - 1 for cell in row if "\n" in cell
+            ):
                 spanning.append(number)
     except csv.Error:  # a field of more than 128 kB
         number += 1

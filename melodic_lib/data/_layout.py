@@ -84,10 +84,16 @@ def _find_header(rows: Rows, notes: list[str]) -> int:
         if count >= full or count > max(2, full / 2) or unnamed_index:
             break
         titles[number] = row
-    if numbers := [cell for cell in _filled(row) if is_number(cell)]:
+    below = [r for n, r in islice(rows.items(), 200) if n > number and r != row]
+    values = [
+        cell
+        for j, cell in enumerate(row)
+        if is_number(cell) or (cell and any(r[j : j + 1] == [cell] for r in below))
+    ]
+    if values:
         raise ValueError(
-            f"Row {number} should hold the column names, but has the number(s) "
-            f"{listed(numbers, 3)}. Pass header_row={number} if these are names, the "
+            f"Row {number} should hold the column names, but has the value(s) "
+            f"{listed(values, 3)}. Pass header_row={number} if these are names, the "
             "row that has the names, or header_row=0 if there are none."
         )
     if titles:
@@ -107,8 +113,8 @@ def _drop_footer(body: Rows, width: int, notes: list[str]) -> None:
     for number in reversed(list(body)):
         row, label = body[number], labels[number]
         alone = len(_filled(row)) == 1 < width and label in row[:2]
-        remark = alone and (" " in label or label == "```") and not is_number(label)
-        if uses[label] != 1 and not (remark and (width > 2 or len(row) == 1)):
+        prose = len(row) == 1 or (width > 2 and " " in label)
+        if uses[label] != 1 and not (alone and prose and not is_number(label)):
             break
         footer = {number: body.pop(number)} | footer
     if footer:

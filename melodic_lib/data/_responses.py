@@ -16,7 +16,8 @@ Kind = Literal["binary", "ordinal"]
 #: Pairs of words of which the second counts as 1, in whatever order they come.
 _NO_YES = [
     *[("no", "yes"), ("n", "y"), ("false", "true"), ("absent", "present")],
-    *[("nee", "ja"), ("nein", "ja"), ("non", "oui"), ("no", "sí"), ("no", "si")],
+    *[("nee", "ja"), ("nein", "ja"), ("non", "oui"), ("no", "sí"), ("no", "sì")],
+    ("no", "si"),
 ]
 
 
@@ -64,13 +65,14 @@ class ResponseCoding:
     def notes(self) -> list[str]:
         """State which level counts as 1, or the order of the levels."""
         groups = defaultdict(list)
+        rules: dict[str, str] = {}  # one wording for rules that differ only in case
         for name, levels in self.levels.items():
             if self.kind == "binary":
                 no, yes = listed(levels[:1]), listed(levels[1:])
                 rule = f"the level {yes} counts as 1 (against {no})"
             else:
                 rule = "the order is " + " < ".join(map(str, levels))
-            groups[rule].append(name)
+            groups[rules.setdefault(rule.casefold(), rule)].append(name)
         if len(groups) == 1:
             return [f"In every response, {rule}." for rule in groups]
         return [f"In {', '.join(names)}, {rule}." for rule, names in groups.items()]

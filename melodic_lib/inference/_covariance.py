@@ -93,8 +93,9 @@ def wald_test(estimate: Array, covariance: Array) -> tuple[float, int, float]:
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     if values.min(initial=1) < 1e-12:
         raise ValueError(
-            "There are too few people to test this many coefficients together. Use "
-            "fewer dimensions, or merge levels of the categorical predictors."
+            "These coefficients cannot be tested together: there are too few people, "
+            "or responses repeat each other. Use fewer dimensions, drop the repeats, "
+            "or merge levels of the categorical predictors."
         )
     statistic = float(((vectors.T @ (estimate / scale)) ** 2 / values).sum())
     return statistic, len(values), float(chdtrc(len(values), statistic))

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags
+from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Summary, Table
@@ -203,6 +203,8 @@ class PredictorModel(Model):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         tags.target_tags.multi_output = True
+        # Not a classifier by type, whose predict_proba would have a column per class.
+        tags.classifier_tags = ClassifierTags(multi_class=False, multi_label=True)
         return tags
 
 

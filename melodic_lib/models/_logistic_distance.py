@@ -13,7 +13,7 @@ from melodic_lib.core._driver import minimize
 from melodic_lib.core._shared_slopes import SharedSlopes
 from melodic_lib.data._columns import as_frame, check_size, listed
 from melodic_lib.data._sample import Sample
-from melodic_lib.models._base import check_choice, check_number
+from melodic_lib.models._base import check_number
 from melodic_lib.models._distance import DistanceModel
 from melodic_lib.models._likelihood import INTERCEPT
 from melodic_lib.models._structure import _position, read_structure
@@ -104,7 +104,10 @@ class LogisticDistance(DistanceModel):
         self.max_iter = max_iter
 
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
-        check_choice("restricted", self.restricted, (True, False, np.True_, np.False_))
+        if not isinstance(self.restricted, bool | np.bool_):
+            raise ValueError(
+                f"restricted must be True or False, not {self.restricted!r}."
+            )
         check_number("n_init", self.n_init, 1, whole=True)
         self._read_theory(sample.responses.names)
         self._restricted = bool(self.restricted)
@@ -149,15 +152,15 @@ class LogisticDistance(DistanceModel):
     def _relative_distances(self, lengths: Array) -> Array:
         """Return each response's class distance, in units of its anchor's."""
         anchors = self.structure_ @ self._anchors
-        unit = np.where(anchors == np.arange(len(anchors)), np.nan, lengths[anchors])
-        if (flat := np.abs(unit) <= 1e-6 * np.abs(lengths)).any():
+        unit = lengths[anchors]
+        if (flat := np.abs(unit) < 1e-6 * np.abs(lengths)).any():
             raise ValueError(
                 "The predictors have no effect on "
                 f"{listed(self.response_names_[np.unique(anchors[flat])])}, which "
                 "therefore cannot set the unit of its dimension. List another "
                 "response first in structure, or use restricted=True."
             )
-        return np.nan_to_num(lengths / unit, nan=1.0)
+        return np.divide(lengths, unit, out=np.ones_like(unit), where=unit != 0)
 
     def _identify(self, distances: Array) -> None:
         """Fix the origin and unit of each dimension as the paper does."""

@@ -30,9 +30,10 @@ class ProbitAdditive(RowModel):
 
     Parameters
     ----------
-    penalty : float
+    penalty : float or "auto"
         Each row adds ``penalty / 2`` times its mean of theta squared to the loss.
-        At 0, the paper's loss, the fit warns if no finite optimum exists.
+        The default is 1. At 0, the paper's loss, the fit warns if no finite optimum
+        exists.
     solver : {"accelerated", "mm"}
         ``"mm"`` is plain block relaxation. The default converges in fewer passes.
     tol : float
@@ -52,6 +53,8 @@ class ProbitAdditive(RowModel):
         The same vector for every column.
     deviance_, null_deviance_, n_parameters_
         Without the penalty: the deviance of the model and of the thresholds alone.
+    penalty_ : float
+        The penalty that was used.
     loss_curve_, n_iter_, n_passes_, converged_
         The record of the iteration. The curve includes twice the penalty.
 
@@ -69,7 +72,7 @@ class ProbitAdditive(RowModel):
     def __init__(
         self,
         *,
-        penalty: float = 1.0,
+        penalty: float | str = "auto",
         solver: str = "accelerated",
         tol: float = 1e-7,
         max_iter: int = 2000,
@@ -116,7 +119,7 @@ class ProbitAdditive(RowModel):
         )
 
     def _rule(self, regime: Regime) -> RowRule:
-        return Additive(regime, self.penalty)
+        return Additive(regime, self._choose_penalty(1))
 
     def _identify(self, rule: RowRule, parameters: Array) -> None:
         self.scores_ = self.theta_.mean(axis=1, keepdims=True)
@@ -132,7 +135,7 @@ class ProbitAdditive(RowModel):
 
     def _stages(self) -> dict[str, float]:
         regime = self._regime()
-        problem = Relaxation(regime, RowEffects(regime, self.penalty))
+        problem = Relaxation(regime, RowEffects(regime, self.penalty_))
         return {"rows": self._deviance_of(problem), "columns": self.deviance_}
 
     def effects(self) -> pd.Series:

@@ -17,20 +17,23 @@ from melodic_lib.models._probit_rows import RowModel
 class ProbitFactorAnalysis(RowModel):
     """De Leeuw's factor analysis of ordinal responses.
 
-    Theta = U D' + V Delta, where the common factors U and the unique factors V are
-    together orthonormal, and Delta is diagonal. The unique factors give every cell
+    Theta = U D' + Xi Psi, where the common factors U and the unique factors Xi are
+    together orthonormal, and Psi is diagonal. The unique factors give every cell
     a parameter, so the penalty sets the size of the loadings and of the deviance.
     Read the standardized loadings of :meth:`loading_table`. They run below those
     of :func:`polychoric` correlations, and further below with many missing cells.
+    To predict a missing response, prefer :class:`ProbitPCA`.
     See :doc:`/book/ordinal_probit/drug_components`.
 
     Parameters
     ----------
     n_components : int
         The number of common factors (M), below the number of responses.
-    penalty : float
+    penalty : float or "auto"
         Each person adds ``penalty / 2`` times their mean of theta squared to the
-        loss. At 0, the paper's loss, nearly any table is fitted perfectly at infinity.
+        loss. The default is the number of responses, which amounts to a standard
+        normal prior on each theta. At 0, the paper's loss, nearly any table is
+        fitted perfectly at infinity.
     thresholds, cutpoints, fit_intercept
         The threshold regime, as in :class:`ProbitRegression`.
     solver : {"accelerated", "mm"}
@@ -45,7 +48,7 @@ class ProbitFactorAnalysis(RowModel):
     loadings_ : ndarray, responses x dimensions
         D, in orthogonal columns of falling length, each with a positive sum.
     unique_loadings_ : ndarray
-        The diagonal of Delta. The covariance of theta is D D' + Delta^2.
+        The diagonal of Psi. The covariance of theta is D D' + Psi^2.
     scores_ : ndarray, people x dimensions
         The regression of U on theta. No fit determines the rest of U.
     theta_ : ndarray, people x responses
@@ -57,6 +60,8 @@ class ProbitFactorAnalysis(RowModel):
     n_parameters_ : int
         The count, with every person's parameters. It grows with the data, so
         ``aic_`` and ``bic_`` are no guide here.
+    penalty_ : float
+        The penalty that was used.
     loss_curve_, n_iter_, n_passes_, converged_
         The record of the iteration. The curve includes twice the penalty.
 
@@ -79,7 +84,7 @@ class ProbitFactorAnalysis(RowModel):
         self,
         n_components: int = 2,
         *,
-        penalty: float = 1.0,
+        penalty: float | str = "auto",
         thresholds: str = "free",
         cutpoints: Any = None,
         fit_intercept: bool = True,
@@ -110,7 +115,7 @@ class ProbitFactorAnalysis(RowModel):
                 f"{n_responses} responses cannot determine {rank} factor(s): other "
                 "loadings fit equally well. Lower n_components, or add responses."
             )
-        return Factors(regime, self.penalty, rank)
+        return Factors(regime, self._choose_penalty(n_responses), rank)
 
     def _identify(self, rule: Factors, parameters: Array) -> None:
         common, unique = rule.loadings(parameters)

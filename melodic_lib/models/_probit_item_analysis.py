@@ -21,11 +21,11 @@ class ProbitItemAnalysis(RowModel):
 
     Parameters
     ----------
-    penalty : float
+    penalty : float or "auto"
         Each person adds ``penalty / 2`` times their mean of theta squared to the
-        loss. The default makes a score the posterior mode under a standard normal
-        prior. At 0, the paper's loss, a person who is lowest or highest on every
-        item has an infinite score.
+        loss. The default, 1, makes a score the posterior mode under a standard
+        normal prior. At 0, the paper's loss, a person who is lowest or highest on
+        every item has an infinite score.
     thresholds, cutpoints, fit_intercept
         The threshold regime, as in :class:`ProbitRegression`.
     solver : {"accelerated", "mm"}
@@ -50,6 +50,8 @@ class ProbitItemAnalysis(RowModel):
     n_parameters_ : int
         The count, with every person's parameters. It grows with the data, so
         ``aic_`` and ``bic_`` are no guide here.
+    penalty_ : float
+        The penalty that was used.
     loss_curve_, n_iter_, n_passes_, converged_
         The record of the iteration. The curve includes twice the penalty.
 
@@ -68,7 +70,7 @@ class ProbitItemAnalysis(RowModel):
     def __init__(
         self,
         *,
-        penalty: float = 1.0,
+        penalty: float | str = "auto",
         thresholds: str = "free",
         cutpoints: Any = None,
         fit_intercept: bool = True,
@@ -85,7 +87,7 @@ class ProbitItemAnalysis(RowModel):
         self.max_iter = max_iter
 
     def _rule(self, regime: Regime) -> RowRule:
-        return RowEffects(regime, self.penalty)
+        return RowEffects(regime, self._choose_penalty(1))
 
     def _identify(self, rule: RowRule, parameters: Array) -> None:
         self.scores_ = self.theta_[:, :1].copy()

@@ -24,10 +24,11 @@ class ProbitPCA(RowModel):
     ----------
     n_components : int
         The number of dimensions (M), at most the number of responses.
-    penalty : float
+    penalty : float or "auto"
         Each person adds ``penalty / 2`` times their mean of theta squared to the
-        loss. It keeps scores and loadings finite. At 0, the paper's loss, they seldom
-        are. If one response takes over a dimension, raise it.
+        loss. The default is ``n_components``, which amounts to a normal prior under
+        which theta has variance 1. At 0, the paper's loss, the estimates are seldom
+        finite. If one response takes over a dimension, raise it.
     thresholds, cutpoints, fit_intercept
         The threshold regime, as in :class:`ProbitRegression`.
     solver : {"accelerated", "mm"}
@@ -52,6 +53,8 @@ class ProbitPCA(RowModel):
     n_parameters_ : int
         The count, with every person's parameters. It grows with the data, so
         ``aic_`` and ``bic_`` are no guide here.
+    penalty_ : float
+        The penalty that was used.
     loss_curve_, n_iter_, n_passes_, converged_
         The record of the iteration. The curve includes twice the penalty.
 
@@ -74,7 +77,7 @@ class ProbitPCA(RowModel):
         self,
         n_components: int = 2,
         *,
-        penalty: float = 1.0,
+        penalty: float | str = "auto",
         thresholds: str = "free",
         cutpoints: Any = None,
         fit_intercept: bool = True,
@@ -96,7 +99,8 @@ class ProbitPCA(RowModel):
         why = f"There are {n_rows} row(s) and {n_responses} responses."
         most = min(n_rows - 1, n_responses)
         check_number("n_components", self.n_components, 1, most, whole=True, why=why)
-        return Components(regime, self.penalty, self.n_components)
+        penalty = self._choose_penalty(self.n_components)
+        return Components(regime, penalty, self.n_components)
 
     def _identify(self, rule: Components, parameters: Array) -> None:
         axes, spread = principal_components(self.theta_, rule.weights, rule.rank)

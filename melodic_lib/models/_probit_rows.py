@@ -32,7 +32,7 @@ class RowModel(Dimensions, ProbitModel):
     ``loadings_`` and ``n_parameters_``.
     """
 
-    penalty: float
+    penalty: float | str
     scores_: Array
     loadings_: Array
 
@@ -56,6 +56,14 @@ class RowModel(Dimensions, ProbitModel):
         """Fit the model, and return the scores of the same rows."""
         return self.fit(Y, sample_weight).transform(Y)
 
+    def _choose_penalty(self, per_row: int) -> float:
+        """Set ``penalty_``. The default is the number of parameters of one row.
+
+        As a normal prior on those parameters, that gives theta a mean square of 1.
+        """
+        self.penalty_ = float(per_row if self.penalty == "auto" else self.penalty)
+        return self.penalty_
+
     def _rule(self, regime: Regime) -> RowRule:
         raise NotImplementedError
 
@@ -68,7 +76,8 @@ class RowModel(Dimensions, ProbitModel):
         return not self._fit_rows(*problem.regime.loss.ends(thresholds))[1].all()
 
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
-        check_number("penalty", self.penalty, 0)
+        if self.penalty != "auto":
+            check_number("penalty", self.penalty, 0, why='Or leave it at "auto".')
         n_rows, n_responses = sample.Y.shape
         if n_responses < 2:
             raise ValueError(
@@ -89,18 +98,18 @@ class RowModel(Dimensions, ProbitModel):
         self.n_components_ = self.loadings_.shape[1]
         self.n_parameters_ += len(gamma)
         separation = ""
-        if not self.penalty and self._runs_off(problem, solution.point):
+        if not self.penalty_ and self._runs_off(problem, solution.point):
             separation = (
                 "Without a penalty these data have no finite estimates: some responses "
                 "are fitted ever more closely as parameters run off to infinity. Set "
-                "penalty above zero; the default is 1."
+                "penalty above zero, or leave it at its default."
             )
         self._keep(problem, solution, separation=separation)
 
     def _row_problem(self) -> tuple[Array, Array]:
         """Return the matrix from a row's parameters to theta, and their penalty."""
         D = self.loadings_
-        return D, self.penalty / len(D) * D.T @ D
+        return D, self.penalty_ / len(D) * D.T @ D
 
     def _fit_rows(self, below: Array, above: Array) -> tuple[Array, Array]:
         basis, precision = self._row_problem()
@@ -163,7 +172,7 @@ class RowModel(Dimensions, ProbitModel):
         """Return the deviance with the first scores, refitting everything else."""
         regime, scores = self._regime(), self.scores_[:, :rank]
         # For uncorrelated scores, this ridge is the model's own penalty on theta.
-        rule = Linear(regime, scores, rank, self.penalty / len(self.loadings_))
+        rule = Linear(regime, scores, rank, self.penalty_ / len(self.loadings_))
         return self._deviance_of(Relaxation(regime, rule))
 
     def _deviance_of(self, problem: Relaxation) -> float:
@@ -236,7 +245,7 @@ class RowModel(Dimensions, ProbitModel):
     def _facts(self) -> dict[str, str]:
         # The parameters grow with the rows, so AIC and BIC lose their justification.
         facts = {k: v for k, v in super()._facts().items() if k not in ("AIC", "BIC")}
-        return facts | {"Penalty": f"{self.penalty:g}"}
+        return facts | {"Penalty": f"{self.penalty_:g}"}
 
     def _explained(self) -> Table:
         decimals = {"deviance": 1, "share": 3, "cumulative": 3}

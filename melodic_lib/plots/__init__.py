@@ -1,12 +1,7 @@
 """Biplots and other figures of fitted models."""
 
-from importlib import import_module
-from typing import Any
+from melodic_lib.plots._biplot import distance_biplot
+from melodic_lib.plots._curved import curved_biplot
+from melodic_lib.plots._labels import add_label
 
-_HOMES = {"add_label": "_labels", "distance_biplot": "_biplot"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__all__ = ["add_label", "curved_biplot", "distance_biplot"]

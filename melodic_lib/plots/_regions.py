@@ -31,6 +31,7 @@ def draw_regions(
     drawn so far. A name goes inside its region if it fits, upright or turned, and is
     otherwise tied to it by a leader. Slivers get no name.
     """
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # or the borders would rescale them
     x, y = (_centres(limits) for limits in (ax.get_xlim(), ax.get_ylim()))
     grid = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
     found = [np.asarray(classify(part), dtype=object) for part in np.split(grid, 10)]

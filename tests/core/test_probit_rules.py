@@ -139,7 +139,7 @@ def test_factor_projection_yields_orthonormal_factors():
     parameters = rule.project(LATENT.ravel(), rule.start)
     common, unique = rule.loadings(parameters)
     loadings = np.hstack([common, np.diag(unique)])
-    # Build [U V] as the paper states it, with the free part in two new directions.
+    # Build [U Xi] as the paper states it, with the free part in two new directions.
     scale = np.sqrt(rule.shares)[:, None]
     theta = scale * rule.theta(parameters)
     spare = np.linalg.qr(np.hstack([theta, X[:, :2]]))[0][:, R:]

@@ -164,8 +164,9 @@ def test_one_column_may_hide_a_separator(read):
 
 
 def test_a_file_without_names(read):
-    with pytest.raises(ValueError, match="header_row=0"):
-        read("1,2\n3,4\n")
+    for content in ("1,2\n3,4\n", "yes,no\nno,no\n"):
+        with pytest.raises(ValueError, match="header_row=0"):
+            read(content)
     table = read("1,2\n3,4\n", header_row=0)
     assert table.to_dict("list") == {"column 1": [1, 3], "column 2": [2, 4]}
     assert list(read("1,2\n3,4\n", header_row=1)) == ["1", "2"]

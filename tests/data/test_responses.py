@@ -94,6 +94,14 @@ def test_blanks_masks_and_none_are_missing(Y):
     assert_allclose(Melodic(1).fit(X, Y).coef_[0], logit(~GAP), atol=1e-5)
 
 
+def test_the_summary_states_each_coding_once():
+    Y = pd.DataFrame({"a": spelt("no", "yes"), "b": spelt("No", "YES"), "c": OTHER + 1})
+    assert Melodic(1).fit(X, Y).summary().notes == [
+        "In a, b, the level 'yes' counts as 1 (against 'no').",
+        "In c, the level 2 counts as 1 (against 1).",
+    ]
+
+
 def test_a_bare_categorical_keeps_its_order():
     model = Melodic(1).fit(X, pd.Categorical(spelt(1, 0), [1, 0]))
     assert_allclose(model.coef_[0], logit(), atol=1e-5)

@@ -50,9 +50,6 @@ def test_frequencies_equal_repeated_rows(model, Y):
 @every_model
 def test_training_rows_scored_afresh_get_their_own_scores(model, Y):
     model = clone(model).fit(Y)
-    if isinstance(model, ProbitFactorAnalysis):  # one factor is too few for these data
-        assert_allclose(model.transform(Y), model.scores_, atol=0.01)
-        model.set_params(n_components=2).fit(Y)
     assert_allclose(model.transform(Y), model.scores_, atol=1e-4)
     assert_allclose(-2 * len(Y) * model.score(Y), model.deviance_, rtol=1e-6)
     assert_allclose(model.scores_.mean(axis=0), 0, atol=1e-10)
@@ -159,6 +156,11 @@ def test_factor_analysis_recovers_the_pattern_somewhat_attenuated():
     left, _, right = np.linalg.svd(found[:, :2].T @ truth)
     assert_allclose(found[:, :2] @ left @ right, truth, atol=0.1)
     assert np.linalg.norm(found[:, :2]) < np.linalg.norm(truth)
+
+
+def test_a_poor_lightly_penalized_factor_model_still_scores_rows(Y):
+    model = ProbitFactorAnalysis(1, penalty=1).fit(Y)
+    assert_allclose(model.transform(Y), model.scores_, atol=0.02)
 
 
 def test_factor_analysis_survives_a_repeated_response(Y):

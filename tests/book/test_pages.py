@@ -1,0 +1,132 @@
+"""The built pages, opened from disk in a browser that has no network."""
+
+import os
+import shutil
+from urllib.parse import urldefrag, urlparse
+from urllib.request import url2pathname
+
+import nbformat
+import pytest
+from bs4 import BeautifulSoup
+from playwright.sync_api import sync_playwright
+
+from tools.book import build
+from tools.notebooks import ROOT, chapters
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+PHONE = {"width": 390, "height": 800}
+
+# Everything that is wrong with the page, as a list of sentences.
+INSPECT = r"""async () => {
+  if (window.MathJax?.startup?.promise) await MathJax.startup.promise;
+  const all = selector => [...document.querySelectorAll(selector)];
+  const faults = [];
+  const report = (what, elements) => elements.forEach(
+    e => faults.push(`${what}: ${(e.textContent || e.outerHTML).slice(0, 100)}`));
+  report("unrendered maths", all(".math").filter(e => !e.querySelector("mjx-container")));
+  report("erroneous maths", all("mjx-merror, mjx-container [style*='color: red']"));
+  report("missing image", all("img").filter(e => !e.naturalWidth));
+  report("no alternative text", all("article img").filter(e => !e.alt || /\.png$/.test(e.alt)));
+  report("leftover markup", all("article p, article li, article td").filter(e => {
+    const text = e.cloneNode(true);
+    text.querySelectorAll("code, pre, .math").forEach(inner => inner.remove());
+    return !e.closest(".cell_output .output") && /\$|\\[a-z]{3}|\{\w+(:\w+)?\}/.test(text.textContent);
+  }));
+  const width = document.documentElement.clientWidth;
+  if (document.documentElement.scrollWidth > width + 1) faults.push("the page scrolls sideways");
+  return faults;
+}"""
+
+
+def refuse(reason):
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="module")
+def html(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("book"), run=False, quiet=True)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    executable = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if executable is None:
+        refuse("needs Chromium or Chrome on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable)
+
+
+def inspect(browser, paths):
+    page = browser.new_context(offline=True, viewport=PHONE).new_page()
+    faults = []
+
+    def watch(request):
+        if urlparse(request.url).scheme not in ("file", "data", "blob"):
+            faults.append((page.url, f"external request: {request.url}"))
+        elif request.url.startswith("file:") and not os.path.exists(local(request.url)):
+            faults.append((page.url, f"missing file: {request.url}"))
+
+    page.on("request", watch)
+    for path in paths:
+        page.goto(path.as_uri())
+        faults += [(page.url, fault) for fault in page.evaluate(INSPECT)]
+    page.context.close()
+    return faults
+
+
+def local(url):
+    return url2pathname(urlparse(url).path)
+
+
+def test_every_page_renders_offline(html, browser):
+    pages = sorted((html / "book").rglob("*.html"))
+    assert len(pages) > len(chapters())
+    assert inspect(browser, pages) == []
+
+
+def test_the_inspection_notices_faults(html, browser):
+    source = html / "book" / "foundations" / "notation.html"
+    faults = r"""<span class="math">\(\frac{1}\)</span> <span class="math">\(\nosuch\)</span>
+        <span class="math">x</span> <img src="nowhere.png" alt="gone"> <p>$x$</p>
+        <img src="http://localhost:1/x.png" alt="far"> </article>"""
+    damaged = source.with_suffix(".htm")
+    damaged.write_text(source.read_text("utf-8").replace("</article>", faults), "utf-8")
+    found = [fault.partition(":")[0] for _, fault in inspect(browser, [damaged])]
+    assert found.count("erroneous maths") == 2
+    kinds = {"unrendered maths", "missing image", "leftover markup", "external request"}
+    assert kinds <= set(found)
+
+
+def test_internal_links_lead_somewhere(html):
+    pages = {
+        path: BeautifulSoup(path.read_text("utf-8"), "html.parser")
+        for path in html.rglob("*.html")
+        if "_static" not in path.parts
+    }
+    anchors = {path: {e["id"] for e in soup.select("[id]")} for path, soup in pages.items()}
+    broken = []
+    for path, soup in pages.items():
+        for link in soup.select("a[href]"):
+            url, fragment = urldefrag(link["href"])
+            if urlparse(url).scheme or "_modules" in path.parts:
+                continue
+            target = (path.parent / local(url)).resolve() if url else path
+            if not target.exists() or (fragment and fragment not in anchors[target]):
+                broken.append((path.name, link["href"]))
+    assert broken == []
+
+
+def test_search_finds_a_chapter(html, browser):
+    page = browser.new_context(offline=True).new_page()
+    page.goto((html / "search.html").as_uri() + "?q=Anderson+mixing")
+    page.wait_for_selector("ul.search a[href*='majorization']", timeout=20_000)
+    assert "Majorization" in page.inner_text("ul.search")
+
+
+def test_every_chapter_can_be_downloaded(html):
+    for chapter in chapters():
+        name = chapter.relative_to(ROOT)
+        page = (html / name.with_suffix(".html")).read_text("utf-8")
+        assert f"_sources/{name.as_posix()}" in page
+        offered = nbformat.read(html / "_sources" / name, as_version=4)
+        assert offered.cells == nbformat.read(chapter, as_version=4).cells

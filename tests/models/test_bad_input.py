@@ -1,0 +1,203 @@
+"""The same mistakes get the same clear answer from every estimator."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+
+import melodic_lib
+from melodic_lib import SeparationWarning
+from tests.estimators import ONE_RESPONSE, WITH_PREDICTORS, WITHOUT_PREDICTORS, name
+
+rng = np.random.default_rng(0)
+X = pd.DataFrame(
+    {
+        "age": rng.normal(40, 10, 150),
+        "stress": rng.normal(size=150),
+        "site": rng.choice(["north", "south"], 150),
+    }
+)
+ODDS = np.outer(X["stress"], [1.5, 1, 1, 0.5]) + rng.normal(size=(150, 1))
+Y = pd.DataFrame(
+    (rng.random((150, 4)) < expit(ODDS)).astype(int),
+    columns=["cough", "ache", "rash", "fever"],
+)
+
+supervised = pytest.mark.parametrize("model", WITH_PREDICTORS, ids=name)
+every = pytest.mark.parametrize("model", WITH_PREDICTORS + WITHOUT_PREDICTORS, ids=name)
+
+
+def fit(model, X=X, Y=Y, weights=None):
+    data = (X, Y) if model in WITH_PREDICTORS else (Y,)
+    return clone(model).fit(*data, sample_weight=weights)
+
+
+def test_no_estimator_is_left_out():
+    public = [getattr(melodic_lib, n) for n in melodic_lib.__all__]
+    listed = WITH_PREDICTORS + WITHOUT_PREDICTORS + ONE_RESPONSE
+    assert {c for c in public if hasattr(c, "fit")} == set(map(type, listed))
+
+
+@supervised
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [
+        (X.assign(age=7.0), "'age' is constant"),
+        (X.assign(site="north"), "'site' is constant"),
+        (X.assign(twice=2 * X["age"] + 1), "'age', 'twice' are collinear"),
+        (X.assign(age=X["age"].mask(X.index == 3, np.inf)), "'age' is infinite"),
+        (X.assign(age=X["age"].mask(X.index == 3)), "'age' is missing"),
+        (X.assign(site=X["site"].mask(X.index == 3)), "'site' is missing"),
+        (X[:-1], "149 rows but Y has 150"),
+        (X[::-1], "indexes of X and Y differ"),
+    ],
+)
+def test_bad_predictors(model, bad, message):
+    with pytest.raises(ValueError, match=message):
+        fit(model, bad)
+
+
+@every
+@pytest.mark.parametrize(
+    "column", [1, np.nan, np.linspace(0, 1, 150), ["red", "green", "blue"] * 50]
+)
+def test_bad_responses(model, column):
+    with pytest.raises(ValueError, match="'ache'"):
+        fit(model, Y=Y.assign(ache=column))
+
+
+@every
+@pytest.mark.parametrize("weights", [[-1] + [1] * 149, [np.nan] * 150, [0] * 150, [1]])
+def test_bad_weights(model, weights):
+    with pytest.raises(ValueError, match="sample_weight"):
+        fit(model, weights=weights)
+
+
+@supervised
+def test_too_few_rows(model):
+    few = pd.DataFrame(rng.normal(size=(4, 6)))
+    with pytest.raises(ValueError, match="Too few rows"):
+        fit(model, few, np.eye(4))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [m for m in WITH_PREDICTORS + WITHOUT_PREDICTORS if hasattr(m, "n_components")],
+    ids=name,
+)
+@pytest.mark.parametrize("n_components", [9, -1, 1.5, "two"])
+def test_impossible_dimensionality(model, n_components):
+    data = (X, Y) if model in WITH_PREDICTORS else (Y,)
+    with pytest.raises(ValueError, match="n_components"):
+        clone(model).set_params(n_components=n_components).fit(*data)
+
+
+@supervised
+def test_new_people(model):
+    with pytest.raises(NotFittedError):
+        clone(model).predict(X)
+    fitted = fit(model)
+    with pytest.raises(ValueError, match="'site' has the value.*'east'"):
+        fitted.predict(X.assign(site="east"))
+    with pytest.raises(ValueError, match="lacks the column.*'age'"):
+        fitted.predict(X.drop(columns="age"))
+    shuffled = X.assign(unused=0).iloc[:5, ::-1]
+    np.testing.assert_array_equal(fitted.predict(shuffled), fitted.predict(X)[:5])
+
+
+@every
+def test_missing_responses_are_used_or_refused(model):
+    holes = Y.assign(ache=Y["ache"].mask(Y.index < 10))
+    if "LDA" in name(model) or "Stereotype" in name(model):
+        with pytest.raises(ValueError, match="cannot use missing responses.*'ache'"):
+            fit(model, Y=holes)
+    else:
+        fitted = fit(model, Y=holes)
+        assert fitted.n_people_ == 150
+        assert "Missing responses" in str(fitted.summary())
+
+
+@every
+def test_spellings_of_yes_and_no_give_one_fit_and_input_is_untouched(model):
+    spelled = pd.DataFrame(
+        {
+            "cough": Y["cough"] + 1,
+            "ache": Y["ache"].astype(bool),
+            "rash": np.where(Y["rash"], ["yes", "YES"] * 75, "No"),
+            "fever": pd.Categorical.from_codes(Y["fever"], ["none", "high"]),
+        }
+    )
+    if name(model) == "ProbitAdditive":  # its responses share one set of levels
+        spelled = Y.map(lambda y: "yes" if y else "no")
+    predictors, before, weights = X.copy(), spelled.copy(), np.ones(150)
+    fitted = fit(model, predictors, spelled, weights)
+    np.testing.assert_allclose(fitted.scores_, fit(model).scores_, atol=1e-8)
+    assert predictors.equals(X) and spelled.equals(before) and (weights == 1).all()
+    assert "yes" in str(fitted.summary()).lower()
+
+
+@supervised
+def test_separation_never_passes_in_silence(model):
+    separated = Y.apply(lambda _: (X["stress"] > 0) * 1).assign(
+        ache=(X["stress"] > 1) * 1
+    )
+    if "LDA" in name(model):  # least squares has a finite solution
+        fitted = fit(model, Y=separated[["cough", "ache"]])
+    else:
+        with pytest.warns(ConvergenceWarning) as caught:
+            fitted = fit(model, Y=separated[["cough", "ache"]])
+        assert any(warning.category is SeparationWarning for warning in caught)
+    assert np.isfinite(fitted.predict_proba(X)).all()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [m for m in WITH_PREDICTORS + WITHOUT_PREDICTORS if hasattr(type(m), "aic_")],
+    ids=name,
+)
+def test_non_convergence_warns(model):
+    data = (X, Y) if model in WITH_PREDICTORS else (Y,)
+    with pytest.warns(ConvergenceWarning, match="max_iter"):
+        fitted = clone(model).set_params(max_iter=1).fit(*data)
+    assert not fitted.converged_
+
+
+@every
+@pytest.mark.parametrize("seed", range(6))
+def test_tiny_awkward_samples_give_numbers_or_a_clear_error(model, seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(5, 14)
+    few, responses = rng.integers(0, 3, (n, 2)), rng.integers(0, 2, (n, 3))
+    if seed % 2:
+        responses[:, 2] = responses[:, 0]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        try:
+            fitted = fit(model, few, responses)
+        except ValueError as error:
+            assert not isinstance(error, np.linalg.LinAlgError)
+            assert any(word in str(error) for word in ("'x", "'y", "n_components"))
+        else:
+            assert np.isfinite(fitted.scores_).all()
+            assert "nan" not in str(fitted.summary()).split()
+
+
+@every
+def test_names_stay_text(model):
+    odd = {"age": "$\\frac{$ <i>", "cough": "<script>$\\no$"}
+    fitted = fit(model, X.rename(columns=odd), Y.rename(columns=odd))
+    html = fitted.summary()._repr_html_()
+    assert "<script>" not in html and "<i>" not in html and "&lt;script&gt;" in html
+    if hasattr(fitted, "biplot"):
+        fitted.biplot().figure.draw_without_rendering()  # raises if read as TeX
+
+
+@every
+def test_oversized_input_is_refused_before_it_is_copied(model):
+    huge = np.broadcast_to(np.float64(1), (2_600_000, 100))  # 2 GB if it were real
+    with pytest.raises(ValueError, match="over the limit"):
+        fit(model, huge, huge)
