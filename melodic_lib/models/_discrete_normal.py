@@ -109,9 +109,12 @@ class DiscreteNormal(ProbitModel, StandardErrors):
         self.mean_ = float(self._limits[0] - self.scale_ * self.thresholds_[0][0])
         self.n_parameters_ = 2
 
-    def predict_proba(self) -> Array:
-        """Return the probability of each class."""
-        return category_probabilities(np.zeros(1), self._cuts()[0])[0]
+    def predict_proba(self, Y: Data = None) -> Array:
+        """Return the probability of each class; given Y, once for each of its rows."""
+        cuts = self._cuts()[0]
+        if Y is None:
+            return category_probabilities(np.zeros(1), cuts)[0]
+        return category_probabilities(np.zeros(len(self._read_responses(Y)[0])), cuts)
 
     def score(self, Y: Data, sample_weight: Data = None) -> float:
         """Return the log-likelihood per person."""

@@ -110,6 +110,8 @@ class ProbitAdditive(RowModel):
                 "The columns of Y have different levels. Declare one scale for all "
                 f"with {DECLARE}, or use ProbitItemAnalysis."
             )
+        for name in table.columns[table.nunique() != 1]:  # a fault names its column
+            ResponseCoding.learn(table[[name]], "ordinal", has_names(Y), False)
         cells = pd.concat([table[name] for name in table]).to_frame("Y")
         coding, _ = ResponseCoding.learn(cells, "ordinal", has_names(Y), False)
         coding = replace(coding, levels=dict.fromkeys(table, coding.levels["Y"]))

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
@@ -25,7 +26,7 @@ from melodic_lib.plots._ordinal import ordinal_biplot
 _COPIES = 13
 
 
-class RowModel(Dimensions, ProbitModel):
+class RowModel(TransformerMixin, Dimensions, ProbitModel):
     """Base of item analysis, the additive model, PCA and factor analysis.
 
     A subclass supplies ``_rule``, and in ``_identify`` sets ``scores_``,
@@ -52,8 +53,13 @@ class RowModel(Dimensions, ProbitModel):
         """
         return self._fit_sample(Sample.read(None, Y, sample_weight, "ordinal"))
 
-    def fit_transform(self, Y: Data, sample_weight: Data = None) -> Array:
-        """Fit the model, and return the scores of the same rows."""
+    def fit_transform(
+        self, Y: Data, y: Data = None, *, sample_weight: Data = None
+    ) -> Array:
+        """Fit the model, and return the scores of the same rows.
+
+        ``y`` is ignored: it is where a Pipeline passes the target of its last step.
+        """
         return self.fit(Y, sample_weight).transform(Y)
 
     def _choose_penalty(self, per_row: int) -> float:
