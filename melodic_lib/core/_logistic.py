@@ -1,10 +1,9 @@
 """The loss of several yes/no responses, each with its own log odds."""
 
 import numpy as np
-from scipy.special import expit
 
 from melodic_lib._typing import Array
-from melodic_lib.core._regression import Design
+from melodic_lib.core._regression import Design, row_blocks
 
 # exp overflows a little above this.
 _LARGEST_EXPONENT = 700.0
@@ -43,12 +42,20 @@ class LogisticLoss:
 
     def hessians(self, design: Design, coef: Array) -> Array:
         """Return the R diagonal blocks of the Hessian in the whitened coefficients."""
-        blocks = []
-        for r, column in enumerate(coef.T):
-            pi = expit(design.columns @ column)
-            variance = design.weights * self.observed[:, r] * pi * (1 - pi)
-            blocks.append((design.columns.T * variance) @ design.columns)
-        return np.array(blocks)
+        width, n_responses = coef.shape
+        blocks = np.zeros((width, width, n_responses))
+        for rows in row_blocks(len(design.columns), max(width, n_responses)):
+            columns = np.ascontiguousarray(design.columns[rows].T)
+            odds = np.exp(-np.abs(columns.T @ coef))
+            variance = odds / (1 + odds) ** 2  # pi (1 - pi)
+            if not self.complete:
+                variance *= self.observed[rows]
+            weighted = columns * design.weights[rows]
+            for p in range(width):
+                blocks[p, p:] += (weighted[p:] * columns[p]) @ variance
+        for p in range(width):
+            blocks[p:, p] = blocks[p, p:]
+        return blocks.transpose(2, 0, 1)
 
 
 def prevalence(Y: Array, weights: Array) -> Array:

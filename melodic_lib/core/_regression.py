@@ -13,7 +13,7 @@ import numpy as np
 from melodic_lib._typing import Array
 
 # Cells in one block of rows: the temporaries of a block stay in the CPU's cache.
-_BLOCK_CELLS = 16_000
+_BLOCK_CELLS = 32_000
 
 
 class Loss(Protocol):

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from melodic_lib._typing import Data
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -17,8 +19,8 @@ class Dataset:
     ((36, 1), (36, 2), 18282)
     """
 
-    #: The predictors, or None if there are none.
-    X: pd.DataFrame | None = field(repr=False)
+    #: The predictors as a DataFrame, or None if there are none.
+    X: Data = field(repr=False)
     #: The responses.
     Y: pd.DataFrame = field(repr=False)
     #: How many people each row stands for.

@@ -119,7 +119,13 @@ class DistanceModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel
         if largest < 8:  # every probability is well inside (0, 1)
             return
         # Flat, that is, beside the curvature that the same people give at the start.
-        usual = loss.hessians(design, self._start(regression, None))
+        if loss.complete:  # the whitened predictors have the cross-products N I
+            share = prevalence(sample.Y, sample.weights)
+            usual = np.multiply.outer(
+                design.total * share * (1 - share), np.eye(len(coef))
+            )
+        else:
+            usual = loss.hessians(design, self._start(regression, None))
         excess = np.linalg.eigvalsh(loss.hessians(design, coef) - 5e-4 * usual)
         if (separated := excess[:, 0] < -1e-12 * usual[:, 0, 0]).any():
             self._warn(

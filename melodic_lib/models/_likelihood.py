@@ -43,10 +43,11 @@ class LikelihoodModel(Model):
         self.converged_ = solution.converged
         if not solution.converged:
             faster = ' or use solver="accelerated"' if self.solver == "mm" else ""
+            starts = "raise n_init, or " if hasattr(self, "start_deviances_") else ""
             self._warn(
                 f"{type(self).__name__} did not converge in {self.max_iter} "
-                f"iterations. Raise max_iter{faster}; if that does not help, use fewer "
-                "dimensions or predictors.",
+                f"iterations. Raise max_iter{faster}; if that does not help, {starts}"
+                "use fewer dimensions or predictors.",
                 ConvergenceWarning,
             )
 

@@ -7,6 +7,7 @@ import numpy as np
 from melodic_lib._typing import Array
 from melodic_lib.core._driver import minimize
 from melodic_lib.core._logistic import LogisticLoss
+from melodic_lib.core._logistic_newton import NEWTON_PREDICTORS, LowRankNewton
 from melodic_lib.core._regression import Regression
 from melodic_lib.core._structures import LowRank, orientation, principal_axes
 from melodic_lib.core._tangent import count_free_slopes
@@ -157,8 +158,17 @@ class Melodic(DistanceModel):
             return loss, target
 
         structure = LowRank(self.n_components, self.nuclear / LogisticLoss.curvature)
-        solution = minimize(majorize, structure, start, **self._solver_options())
-        self._record(solution)
+        options = self._solver_options()
+        if self.ridge or self.nuclear or n_predictors > NEWTON_PREDICTORS:
+            self._record(solution := minimize(majorize, structure, start, **options))
+        else:
+            loss = LogisticLoss(self._sample.Y)
+            leaps = LowRankNewton(regression, loss, self.n_components)
+            solution = minimize(
+                leaps.majorize, structure, start, newton=leaps.newton, **options
+            )
+            self._record(solution)
+            self.n_passes_ += leaps.n_hessians
         weights, loadings = principal_axes(solution.point[1:], self.n_components)
         if self.nuclear:
             kept = np.linalg.norm(loadings, axis=0) > 1e-10

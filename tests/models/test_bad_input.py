@@ -27,6 +27,8 @@ Y = pd.DataFrame(
     columns=["cough", "ache", "rash", "fever"],
 )
 
+CONSTANT = np.ones(150)
+
 supervised = pytest.mark.parametrize("model", WITH_PREDICTORS, ids=name)
 every = pytest.mark.parametrize("model", WITH_PREDICTORS + WITHOUT_PREDICTORS, ids=name)
 
@@ -63,9 +65,13 @@ def test_bad_predictors(model, bad, message):
 
 @every
 @pytest.mark.parametrize(
-    "column", [1, np.nan, np.linspace(0, 1, 150), ["red", "green", "blue"] * 50]
+    "column", [CONSTANT, np.nan, np.linspace(0, 1, 150), ["red", "green", "blue"] * 50]
 )
 def test_bad_responses(model, column):
+    if name(model) == "ProbitAdditive" and column is CONSTANT:
+        fitted = fit(model, Y=Y.assign(ache=1, rash=2 * Y["rash"]))
+        assert fitted.converged_  # in a table on one scale, a column may be constant
+        return
     with pytest.raises(ValueError, match="'ache'"):
         fit(model, Y=Y.assign(ache=column))
 

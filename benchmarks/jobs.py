@@ -1,0 +1,213 @@
+"""The jobs, each with its target. A job fails if a peer finds a lower deviance."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import statsmodels
+import statsmodels.api as sm
+from scipy.special import expit
+from sklearn.model_selection import PredefinedSplit
+from statsmodels.miscmodels.ordinal_model import OrderedModel
+
+from benchmarks.measure import Call, in_r, peak_bytes, seconds
+from melodic_lib import (
+    ExtendedStereotype,
+    LogisticDistance,
+    Melodic,
+    ProbitRegression,
+    RegularizedJointLDACV,
+    bootstrap,
+)
+from melodic_lib.data import load_drug_consumption
+from tests.reference import literal_joint_lda
+
+_STATSMODELS = f"statsmodels {statsmodels.__version__}"
+THEORY = {
+    "stimulants": ["amphetamine", "cocaine", "ecstasy", "nicotine"],
+    "sedatives": ["benzodiazepine", "methadone"],
+    "psychedelics": ["cannabis", "ketamine", "legal highs", "LSD", "mushrooms"],
+}
+
+
+@dataclass(frozen=True)
+class Result:
+    """One measurement beside its target."""
+
+    job: str
+    #: What the value is, with a place for the number: "{} passes".
+    unit: str
+    value: float
+    target: float
+    #: Whether the target is a floor, as for a speed-up, or else a ceiling.
+    floor: bool
+    #: Our call, to be profiled if the target is missed.
+    call: Call
+    detail: str = ""
+
+    @property
+    def met(self) -> bool:
+        """Whether the value reaches the target."""
+        return self.value >= self.target if self.floor else self.value <= self.target
+
+
+def _duration(time: float) -> str:
+    return f"{time:.2f} s" if time >= 1 else f"{1000 * time:.3g} ms"
+
+
+def _race(job: str, ours: Call, peers: list[dict[str, Any]], target: float) -> Result:
+    """Time ``ours``, which returns its deviance if it has one, against the fastest."""
+    deviance = ours()
+    for peer in peers:
+        if "deviance" in peer and not deviance <= peer["deviance"] + 1e-6:
+            raise RuntimeError(f"{job}: our deviance {deviance} is above {peer}.")
+    time = seconds(ours)
+    times = [f"{peer['name']} {_duration(peer['seconds'])}" for peer in peers]
+    ratio = min(peer["seconds"] for peer in peers) / time
+    detail = "; ".join([f"ours {_duration(time)}", *times])
+    return Result(job, "{}× as fast", ratio, target, True, ours, detail)
+
+
+def _peer(name: str, call: Call) -> dict[str, Any]:
+    return {"name": name, "deviance": call(), "seconds": seconds(call)}
+
+
+def melodic() -> Iterator[Result]:
+    """MELODIC against VGAM's reduced-rank regression."""
+    data = load_drug_consumption()
+    yield _race(
+        "MELODIC, eleven drugs, two dimensions",
+        lambda: Melodic(2).fit(data.X, data.Y).deviance_,
+        [in_r("rrvglm", data.X, data.Y)],
+        400,
+    )
+
+
+def large() -> Iterator[Result]:
+    """The passes and the memory of a large MELODIC."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(100_000, 30))
+    slopes = rng.normal(size=(30, 3)) @ rng.normal(size=(3, 40)) / np.sqrt(90)
+    theta = X @ slopes + rng.uniform(-2, 0, 40)
+    Y = 1.0 * (rng.random(theta.shape) < expit(theta))
+
+    def fit() -> Melodic:
+        return Melodic(3).fit(X, Y)
+
+    job = "MELODIC, simulated, 100,000 × 30 × 40, three dimensions"
+    detail = f"ours {_duration(seconds(fit))}"
+    yield Result(job, "{} passes", fit().n_passes_, 25, False, fit, detail)
+    memory = 1 + peak_bytes(fit) / (X.nbytes + Y.nbytes)
+    detail = "the inputs themselves included"
+    yield Result(
+        "The same, peak memory", "{}× the inputs", memory, 3, False, fit, detail
+    )
+
+
+def logistic_distance() -> Iterator[Result]:
+    """The restricted model against two GEE programs, given the design ready made."""
+    data = load_drug_consumption()
+
+    def ours() -> float:
+        model = LogisticDistance(THEORY).fit(data.X, data.Y)
+        model.coef_table()
+        return model.deviance_
+
+    fitted = LogisticDistance(THEORY).fit(data.X, data.Y)
+    design, outcome = fitted.design_matrix(data.X, data.Y)
+    people = design.index.get_level_values("person").to_numpy()
+    X, y = design.to_numpy(), outcome.to_numpy()
+
+    def gee() -> float:
+        fit = sm.GEE(y, X, people, family=sm.families.Binomial()).fit()
+        return fit.family.deviance(y, fit.fittedvalues)
+
+    peers = [
+        in_r("geeglm", design, pd.DataFrame({"y": y, "person": people})),
+        _peer(f"{_STATSMODELS} GEE", gee),
+    ]
+    yield _race("Logistic distance with sandwich errors, eleven drugs", ours, peers, 30)
+
+
+def stereotype() -> Iterator[Result]:
+    """The default solver against plain majorization, stopped at the same deviance."""
+    data = load_drug_consumption("five")
+
+    def fit(**options: Any) -> ExtendedStereotype:
+        return ExtendedStereotype(2, **options).fit(data.X, data.Y)
+
+    # The plain solver gets the loosest tolerance that brings it within 0.001.
+    best = fit().deviance_
+    tol = next(
+        tol
+        for tol in np.geomspace(1e-3, 1e-9, 25)
+        if fit(solver="mm", tol=tol, max_iter=10**6).deviance_ < best + 1e-3
+    )
+    plain = _peer(
+        'solver="mm"', lambda: fit(solver="mm", tol=tol, max_iter=10**6).deviance_
+    )
+    job = "Stereotype, five drugs, two dimensions"
+    yield _race(job, lambda: fit().deviance_, [plain], 20)
+
+
+def joint_lda() -> Iterator[Result]:
+    """Cross-validation on cross-products against the same on rows."""
+    data = load_drug_consumption("five")
+    folds = np.random.default_rng(0).permutation(len(data.X)) % 5
+    X, Y = data.X.to_numpy(), data.Y.to_numpy()
+
+    def ours() -> RegularizedJointLDACV:
+        return RegularizedJointLDACV(cv=PredefinedSplit(folds)).fit(data.X, data.Y)
+
+    def literal() -> Any:
+        return literal_joint_lda.cross_validate(X, Y, folds)
+
+    for kind, errors in literal().items():
+        np.testing.assert_allclose(ours().fold_errors_[kind], errors, atol=1e-12)
+    peer = {"name": "row by row", "seconds": seconds(literal)}
+    yield _race("Regularized joint LDA, 5 folds × 101 penalties", ours, [peer], 10)
+
+
+def probit() -> Iterator[Result]:
+    """Probit regression against polr and OrderedModel. None computes errors here."""
+    data = load_drug_consumption(["cannabis"], ordinal=True)
+    codes = data.Y["cannabis"].cat.codes
+
+    def ordered() -> float:
+        model = OrderedModel(codes.to_numpy(), data.X.to_numpy(), distr="probit")
+        return -2 * model.fit(method="bfgs", disp=False, skip_hessian=True).llf
+
+    yield _race(
+        "Probit regression, cannabis",
+        lambda: ProbitRegression().fit(data.X, data.Y).deviance_,
+        [
+            in_r("polr", data.X, codes.to_frame()),
+            _peer(f"{_STATSMODELS} OrderedModel", ordered),
+        ],
+        3,
+    )
+
+
+def resampling() -> Iterator[Result]:
+    """A bootstrap on two cores, in units of one fit on one core."""
+    data = load_drug_consumption()
+
+    def resample(n_jobs: int = 2) -> Any:
+        return bootstrap(Melodic(2), data.X, data.Y, 1000, n_jobs, 0, progress=False)
+
+    single = seconds(lambda: Melodic(2).fit(data.X, data.Y))
+    two, one = seconds(resample), seconds(lambda: resample(1))
+    yield Result(
+        "1,000 bootstrap fits of MELODIC, two cores",
+        "{} single fits",
+        two / single,
+        500,
+        False,
+        lambda: resample(1),
+        f"ours {_duration(two)}, once the workers are up; on one core {_duration(one)}",
+    )
+
+
+JOBS = [melodic, large, logistic_distance, stereotype, joint_lda, probit, resampling]

@@ -1,0 +1,65 @@
+"""Timing a call, tracing its memory, profiling it, and running a peer in R."""
+
+import cProfile
+import json
+import pstats
+import subprocess
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import pandas as pd
+
+Call = Callable[[], Any]
+# Everyone gets one call to warm up, then at least this many calls and seconds.
+_CALLS, _SECONDS = 3, 1.0
+
+
+def seconds(call: Call) -> float:
+    """Return the median time of a call, by the clock on the wall."""
+    call()
+    times: list[float] = []
+    while len(times) < _CALLS or sum(times) < _SECONDS:
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return median(times)
+
+
+def peak_bytes(call: Call) -> int:
+    """Return the most memory that a call holds at once, beyond what it was given."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def profile(call: Call) -> pd.Series:
+    """Return the shares of a call's time spent in the library's busiest functions."""
+    with cProfile.Profile() as profiler:
+        started = time.perf_counter()
+        while time.perf_counter() - started < _SECONDS:
+            call()
+    stats: Any = pstats.Stats(profiler)
+    shares = {
+        f"{Path(file).stem}.{name}": cumulative / stats.total_tt
+        for (file, _, name), (*_, cumulative, _) in stats.stats.items()
+        if "melodic_lib" in file
+    }
+    return pd.Series(shares).nlargest(12)
+
+
+def in_r(job: str, X: pd.DataFrame, Y: pd.DataFrame) -> dict[str, Any]:
+    """Return the ``seconds``, ``deviance`` and ``name`` of a peer in ``peers.R``."""
+    with tempfile.TemporaryDirectory() as folder:
+        X.to_csv(Path(folder, "X.csv"), index=False)
+        Y.to_csv(Path(folder, "Y.csv"), index=False)
+        script = Path(__file__).with_name("peers.R")
+        command = ["Rscript", str(script), job, folder, str(_CALLS), str(_SECONDS)]
+        return json.loads(subprocess.check_output(command))

@@ -1,0 +1,89 @@
+"""How time and memory grow with the rows, and how the loss falls, on the drug data."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import melodic_lib as ml
+from benchmarks.jobs import THEORY, Result
+from benchmarks.measure import Call, peak_bytes, seconds
+from melodic_lib.data import load_drug_consumption
+
+FACTORS = (1, 3, 10)
+
+
+def _enlarge(frame: pd.DataFrame, factor: int) -> pd.DataFrame:
+    return pd.concat([frame] * factor, ignore_index=True)
+
+
+def fits(factor: int) -> dict[str, Call]:
+    """Return every model's fit to so many copies of the rows.
+
+    The predictors are jittered, so that no model gains by merging equal rows.
+    """
+    survey = load_drug_consumption()
+    X, eleven = _enlarge(survey.X, factor), _enlarge(survey.Y, factor)
+    X += np.random.default_rng(0).normal(0, 0.01, X.shape)
+    five = _enlarge(load_drug_consumption("five").Y, factor)
+    graded = _enlarge(load_drug_consumption(ordinal=True).Y, factor)
+    models: list[tuple[Any, ...]] = [
+        (ml.Melodic(2), X, eleven),
+        (ml.LogisticDistance(THEORY), X, eleven),
+        (ml.ExtendedStereotype(2), X, five),
+        (ml.JointLDA(2), X, five),
+        (ml.RegularizedJointLDA(0.1), X, five),
+        (ml.RegularizedJointLDACV(random_state=0), X, five),
+        (ml.ProbitRegression(2), X, graded),
+        (ml.DiscreteNormal(np.arange(6.0)), graded[["cannabis"]]),
+        (ml.ProbitItemAnalysis(), graded),
+        (ml.ProbitAdditive(), graded),
+        (ml.ProbitPCA(2), graded),
+        (ml.ProbitFactorAnalysis(2), graded),
+    ]
+    return {type(model).__name__: partial(model.fit, *data) for model, *data in models}
+
+
+def growth() -> pd.DataFrame:
+    """Return the seconds and peak bytes of each model at each size."""
+    rows = {
+        (name, factor): (seconds(fit), peak_bytes(fit))
+        for factor in FACTORS
+        for name, fit in fits(factor).items()
+    }
+    return pd.DataFrame(rows, index=["time", "memory"]).T.unstack()
+
+
+def worst_growth(table: pd.DataFrame) -> Iterator[Result]:
+    """Hold the model that grows most against the target."""
+    for cost in ("time", "memory"):
+        ratios = table[cost][10] / table[cost][1]
+        yield Result(
+            f"Every model at ten times the rows, {cost}",
+            "{}×",
+            ratios.max(),
+            12,
+            False,
+            fits(10)[ratios.idxmax()],
+            f"the most, for {ratios.idxmax()}",
+        )
+
+
+def traces() -> dict[str, dict[str, Any]]:
+    """Return three models fitted by both solvers."""
+    eleven, five = load_drug_consumption(), load_drug_consumption("five")
+    graded = load_drug_consumption(["cannabis"], ordinal=True)
+    models = {
+        "MELODIC, eleven drugs": (ml.Melodic, eleven),
+        "stereotype, five drugs": (ml.ExtendedStereotype, five),
+        "probit regression, cannabis": (ml.ProbitRegression, graded),
+    }
+    return {
+        name: {
+            solver: model(solver=solver, max_iter=10**6).fit(data.X, data.Y)
+            for solver in ("mm", "accelerated")
+        }
+        for name, (model, data) in models.items()
+    }
