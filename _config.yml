@@ -2,7 +2,7 @@ title: Many Outcomes, Few Dimensions
 author: the MELODIC book contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [_build, ".*", "**.ipynb_checkpoints"]
+exclude_patterns: [_build, ".*", "**.ipynb_checkpoints", book/reference/measured/*.md]
 
 # tools/book.py runs the chapters first, so that it can run them side by side.
 execute:

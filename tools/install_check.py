@@ -37,7 +37,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
         scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
-        environment = os.environ | {"PATH": f"{scripts}{os.pathsep}{os.environ['PATH']}"}
+        environment = os.environ | {
+            "PATH": f"{scripts}{os.pathsep}{os.environ['PATH']}"
+        }
 
         def run(*command: str | Path) -> None:
             subprocess.run(command, cwd=folder, env=environment, check=True)

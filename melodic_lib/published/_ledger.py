@@ -1,7 +1,7 @@
 """Reading the ledger, a TOML file per paper. The contributors' page has the format."""
 
 import tomllib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cache
 from importlib.resources import files
@@ -37,7 +37,7 @@ class Number:
     #: The paper cut off its decimals instead of rounding them.
     truncated: bool = False
     #: The largest distance, or the lowest and highest of computed - expected.
-    tolerance: float | list[float] | None = None
+    tolerance: float | list[float] | None = field(default=None, hash=False)
     #: How many of the chapter's standard errors to add to the printed precision.
     std_errors: float | None = None
     #: The expected value is this multiple of the printed one.

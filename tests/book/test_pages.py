@@ -23,17 +23,20 @@ INSPECT = r"""async () => {
   const faults = [];
   const report = (what, elements) => elements.forEach(
     e => faults.push(`${what}: ${(e.textContent || e.outerHTML).slice(0, 100)}`));
-  report("unrendered maths", all(".math").filter(e => !e.querySelector("mjx-container")));
+  report("unrendered maths",
+    all(".math").filter(e => !e.querySelector("mjx-container")));
   report("erroneous maths", all("mjx-merror, mjx-container [style*='color: red']"));
   report("missing image", all("img").filter(e => !e.naturalWidth));
-  report("no alternative text", all("article img").filter(e => !e.alt || /\.png$/.test(e.alt)));
+  report("no alternative text",
+    all("article img").filter(e => !e.alt || /\.png$/.test(e.alt)));
   report("leftover markup", all("article p, article li, article td").filter(e => {
     const text = e.cloneNode(true);
     text.querySelectorAll("code, pre, .math").forEach(inner => inner.remove());
-    return !e.closest(".cell_output .output") && /\$|\\[a-z]{3}|\{\w+(:\w+)?\}/.test(text.textContent);
+    return !e.closest(".cell_output .output")
+      && /\$|\\[a-z]{3}|\{\w+(:\w+)?\}/.test(text.textContent);
   }));
-  const width = document.documentElement.clientWidth;
-  if (document.documentElement.scrollWidth > width + 1) faults.push("the page scrolls sideways");
+  const {clientWidth, scrollWidth} = document.documentElement;
+  if (scrollWidth > clientWidth + 1) faults.push("the page scrolls sideways");
   return faults;
 }"""
 
@@ -86,7 +89,8 @@ def test_every_page_renders_offline(html, browser):
 
 def test_the_inspection_notices_faults(html, browser):
     source = html / "book" / "foundations" / "notation.html"
-    faults = r"""<span class="math">\(\frac{1}\)</span> <span class="math">\(\nosuch\)</span>
+    faults = r"""<span class="math">\(\frac{1}\)</span>
+        <span class="math">\(\nosuch\)</span>
         <span class="math">x</span> <img src="nowhere.png" alt="gone"> <p>$x$</p>
         <img src="http://localhost:1/x.png" alt="far"> </article>"""
     damaged = source.with_suffix(".htm")
@@ -103,7 +107,9 @@ def test_internal_links_lead_somewhere(html):
         for path in html.rglob("*.html")
         if "_static" not in path.parts
     }
-    anchors = {path: {e["id"] for e in soup.select("[id]")} for path, soup in pages.items()}
+    anchors = {
+        path: {e["id"] for e in soup.select("[id]")} for path, soup in pages.items()
+    }
     broken = []
     for path, soup in pages.items():
         for link in soup.select("a[href]"):

@@ -107,9 +107,9 @@ def test_new_people(model):
     with pytest.raises(NotFittedError):
         clone(model).predict(X)
     fitted = fit(model)
-    with pytest.raises(ValueError, match="'site' has the value.*'east'"):
+    with pytest.raises(ValueError, match=r"'site' has the value.*'east'"):
         fitted.predict(X.assign(site="east"))
-    with pytest.raises(ValueError, match="lacks the column.*'age'"):
+    with pytest.raises(ValueError, match=r"lacks the column.*'age'"):
         fitted.predict(X.drop(columns="age"))
     shuffled = X.assign(unused=0).iloc[:5, ::-1]
     np.testing.assert_array_equal(fitted.predict(shuffled), fitted.predict(X)[:5])
@@ -119,7 +119,7 @@ def test_new_people(model):
 def test_missing_responses_are_used_or_refused(model):
     holes = Y.assign(ache=Y["ache"].mask(Y.index < 10))
     if "LDA" in name(model) or "Stereotype" in name(model):
-        with pytest.raises(ValueError, match="cannot use missing responses.*'ache'"):
+        with pytest.raises(ValueError, match=r"cannot use missing responses.*'ache'"):
             fit(model, Y=holes)
     else:
         fitted = fit(model, Y=holes)

@@ -60,6 +60,10 @@ def test_open_data_cannot_be_passed_off_as_simulated():
     [
         ({}, (1.495, 1.505)),
         ({"truncated": True}, (1.5, 1.51)),
+        (
+            {"status": "within sampling error", "reason": "r", "tolerance": [-1, 0]},
+            (0.5, 1.5),
+        ),
         ({"status": "differs", "reason": "r", "ours": "|value\nx|1.7"}, (1.65, 1.75)),
         (
             {"status": "within sampling error", "reason": "r", "std_errors": 3},
@@ -68,7 +72,8 @@ def test_open_data_cannot_be_passed_off_as_simulated():
     ],
 )
 def test_intervals(settings, expected):
-    assert entry(**settings).numbers[0].interval(0.1) == pytest.approx(expected)
+    (number,) = set(entry(**settings).numbers)  # compare() needs them hashable
+    assert number.interval(0.1) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

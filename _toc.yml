@@ -1,0 +1,59 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: Foundations
+    chapters:
+      - file: book/foundations/introduction
+      - file: book/foundations/notation
+      - file: book/foundations/data
+      - file: book/foundations/majorization
+  - caption: MELODIC
+    chapters:
+      - file: book/melodic/model
+      - file: book/melodic/drugs
+      - file: book/melodic/nesda
+      - file: book/melodic/penalties
+  - caption: The logistic distance model
+    chapters:
+      - file: book/logistic_distance/model
+      - file: book/logistic_distance/standard_errors
+      - file: book/logistic_distance/nesda
+  - caption: The extended stereotype model
+    chapters:
+      - file: book/stereotype/model
+      - file: book/stereotype/alcohol
+      - file: book/stereotype/coalminers
+      - file: book/stereotype/selection
+      - file: book/stereotype/nesda
+  - caption: Joint LDA
+    chapters:
+      - file: book/joint_lda/model
+      - file: book/joint_lda/regularized
+      - file: book/joint_lda/drugs
+      - file: book/joint_lda/simulation
+  - caption: Ordinal probit models
+    chapters:
+      - file: book/ordinal_probit/model
+      - file: book/ordinal_probit/conscripts_serology
+      - file: book/ordinal_probit/drug_regression
+      - file: book/ordinal_probit/drug_components
+  - caption: In practice
+    chapters:
+      - file: book/practice/own_data
+      - file: book/practice/which_model
+  - caption: Reference
+    chapters:
+      - file: book/reference/scoreboard
+      - file: book/reference/differences
+      - file: book/reference/performance
+      - file: book/reference/reading
+      - file: book/reference/api
+        sections:
+          - file: book/reference/api_melodic
+          - file: book/reference/api_logistic_distance
+          - file: book/reference/api_stereotype
+          - file: book/reference/api_joint_lda
+          - file: book/reference/api_ordinal_probit
+          - file: book/reference/api_data
+      - file: book/reference/contributing
+      - file: book/reference/bibliography

@@ -1,0 +1,102 @@
+"""What the README, the packaging and the API reference promise."""
+
+import ast
+import doctest
+import importlib
+import re
+import tomllib
+from importlib.metadata import requires
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from tools.notebooks import ROOT
+
+PACKAGES = ["", ".data", ".plots", ".metrics", ".published", ".simulation", ".book"]
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (importlib.import_module(f"melodic_lib{p}") for p in PACKAGES)
+    for name in module.__all__
+}
+# Constants have no docstring of their own.
+DEFINED = [name for name, value in PUBLIC.items() if hasattr(value, "__qualname__")]
+
+
+def read(name):
+    return (ROOT / name).read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", DEFINED)
+def test_every_public_name_has_an_example(name):
+    examples = doctest.DocTestParser().get_examples(PUBLIC[name].__doc__)
+    assert examples, "pytest runs the examples, and this name has none"
+    assert not any(example.options.get(doctest.SKIP) for example in examples)
+
+
+def test_every_public_name_is_in_the_reference():
+    pages = "".join(map(read, (ROOT / "book" / "reference").glob("*.md")))
+    documented = set(re.findall(r"\.\. auto\w+:: ([\w.]+)", pages))
+    absent = [n for n in DEFINED if not documented & {n, n.rpartition(".")[0]}]
+    assert absent == []
+
+
+def test_no_module_is_public_by_accident():
+    modules = (ROOT / "melodic_lib").rglob("[a-z]*.py")
+    assert {path.stem for path in modules} == {"book", "metrics"}
+
+
+@pytest.mark.parametrize(
+    ("layer", "allowed"),
+    [("core", {"core"}), ("data", {"data"}), ("plots", {"plots", "core", "data"})],
+)
+def test_imports_run_one_way(layer, allowed):
+    for path in (ROOT / "melodic_lib" / layer).glob("*.py"):
+        nodes = list(ast.walk(ast.parse(read(path))))
+        names = [n.module for n in nodes if isinstance(n, ast.ImportFrom)]
+        names += [a.name for n in nodes if isinstance(n, ast.Import) for a in n.names]
+        inside = {n.split(".")[1] for n in names if n.startswith("melodic_lib.")}
+        assert inside <= allowed | {"_typing"}, path
+        if layer == "core":
+            assert not {"pandas", "matplotlib"} & {n.split(".")[0] for n in names}, path
+
+
+def test_conda_installs_what_pyproject_declares():
+    project = tomllib.loads(read("pyproject.toml"))["project"]
+    python, _, pip = yaml.safe_load(read("environment.yml"))["dependencies"]
+    assert python.replace("python=", ">=") == project["requires-python"]
+    assert pip["pip"] == ["--constraint constraints.txt", "--editable .[test]"]
+    assert "test" in project["optional-dependencies"]
+
+
+def test_every_dependency_is_pinned_within_its_range():
+    lines = [line for line in read("constraints.txt").splitlines() if "==" in line]
+    pins = {canonicalize_name(n): v for n, v in (line.split("==") for line in lines)}
+    for need in map(Requirement, requires("melodic-lib")):
+        if need.name != "melodic-lib":
+            assert pins[canonicalize_name(need.name)] in need.specifier, need
+
+
+def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
+    rng = np.random.default_rng(0)
+    columns = {
+        "age": rng.integers(20, 65, 200),
+        "stress": rng.normal(size=200),
+        "work": rng.choice(["desk", "manual"], 200),
+    }
+    for name in ("headache", "fatigue", "back pain"):
+        columns[name] = np.where(rng.logistic(columns["stress"]) > 0, "yes", "no")
+    monkeypatch.chdir(tmp_path)
+    pd.DataFrame(columns).to_csv("survey.csv", index=False)
+    exec(re.search(r"```python\n(.*?)```", read("README.md"), re.S)[1], {})
+    assert "'yes' counts as 1" in capsys.readouterr().out
+    assert len(pd.read_csv("coefficients.csv")) == 3 * 4
+    assert (tmp_path / "biplot.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_readme_links_to_files_that_exist():
+    links = re.findall(r"\]\(([^)]+)\)", read("README.md"))
+    assert links and [link for link in links if not (ROOT / link).exists()] == []
