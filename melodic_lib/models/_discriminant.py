@@ -204,7 +204,8 @@ class DiscriminantModel(TransformerMixin, Dimensions, PredictorModel):
 
         Each response is an arrow from the point of the profile without 1s. Dashed
         lines add up the arrows of the responses in ``profile``, and dotted ones add
-        their interactions.
+        their interactions. Pairwise interactions are green arrows; with more than
+        three responses, only those in ``profile`` are named.
 
         Parameters
         ----------

@@ -66,7 +66,7 @@ class PathModel(DiscriminantModel):
         """Report the path of the whole sample, and its solution at ``alphas_[at]``."""
         B, D, m = paths.B[0], paths.D[0], paths.n_dimensions[0, at]
         self._set_map(whole, B[at, :, :m], D[at, :, :m])
-        signed = np.array([d * self._signs(whole, d) + 0.0 for d in D])
+        signed = D * self._signs(whole, np.hstack(D)).reshape(len(D), 1, -1) + 0.0
         self.n_components_path_ = paths.n_dimensions[0].copy()
         self.class_weights_path_ = signed[:, :, : self.n_components_path_[0]]
         self.n_iter_ = int(paths.n_iter[0, : at + 1].sum())

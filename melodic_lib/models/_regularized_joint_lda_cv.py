@@ -1,7 +1,7 @@
 """Regularized joint LDA, with the penalty chosen by cross-validation."""
 
 from collections.abc import Iterator
-from numbers import Integral
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -80,6 +80,8 @@ class RegularizedJointLDACV(PathModel):
     """
 
     _title = "Regularized joint linear discriminant analysis, cross-validated"
+    #: Which of the user's rows have a positive weight, if weights were given.
+    _kept: Array | None = None
 
     def __init__(
         self,
@@ -121,12 +123,12 @@ class RegularizedJointLDACV(PathModel):
     def _folds(self, weights: Array) -> Iterator[tuple[Array, Array]]:
         """Yield the frequency of each row in the training and in the held-out part."""
         splitter = self.cv
-        if isinstance(self.cv, Integral) or np.isscalar(self.cv):
+        if isinstance(self.cv, Real | str):
             people = weights.max() > 1 and weights.sum() < 1e9 and not any(weights % 1)
             units = int(weights.sum()) if people else len(weights)
             check_number("cv", self.cv, 2, units, whole=True)
             if people:
-                yield from _deal(weights, int(self.cv), self.random_state)
+                yield from _deal(weights, splitter, self.random_state)
                 return
             splitter = KFold(self.cv, shuffle=True, random_state=self.random_state)
         kept = np.ones(len(weights), dtype=bool)

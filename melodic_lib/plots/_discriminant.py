@@ -17,8 +17,8 @@ from melodic_lib.plots._regions import draw_regions
 from melodic_lib.plots._strip import Strip, strip_size
 from melodic_lib.plots._style import BLUE, GREEN, GREY, INK, RESPONSE
 
-#: More profiles than this are drawn without their names.
-MAX_NAMED = 64
+# More profiles than this are drawn without their names.
+_MAX_NAMED = 64
 
 _DIGITS: dict[str, Any] = {"family": "monospace", "fontsize": 7.5}
 
@@ -44,7 +44,7 @@ def discriminant_biplot(
         members = np.sort(first)
     points = model.profile_points_[members][:, shown]
     names = np.array(profile_names(model.profiles_), dtype=object)
-    named = len(members) <= MAX_NAMED
+    named = len(members) <= _MAX_NAMED
 
     def predicted(positions: Array) -> Array:
         slopes = (model._Z @ model.loadings_).T[shown]
@@ -76,7 +76,8 @@ def discriminant_biplot(
         for name, step in zip(model.predictor_names_[drawn], steps, strict=True):
             parts.draw_axis(ax, name, np.zeros(2), step[shown])
         if profiles:
-            ax.scatter(*points.T, s=16, color=RESPONSE, zorder=6, gid="points")
+            x, y = points.T
+            ax.scatter(x, y, s=16, color=RESPONSE, zorder=6, gid="points")
             keep_clear(ax, points)
             if named and not regions:
                 for name, point in zip(names[members], points, strict=True):
@@ -142,20 +143,20 @@ def parallelogram(
     ax = parts.new_axes(ax)
     frame = [points, corners, origin + arrows]
     parts.set_frame(ax, frame, list(model.dimension_names_[shown]))
-    ax.scatter(*points.T, s=12, color=GREY, linewidths=0, label="profile points")
+    ax.plot(*points.T, "o", color=GREY, ms=3.5, mew=0, label="profile points")
     keep_clear(ax, points)
 
     def line(start: Array, end: Array, color: str, style: str, gid: str) -> None:
         ax.plot(*np.column_stack([start, end]), style, color=color, lw=1.2, gid=gid)
         keep_clear(ax, np.linspace(start, end, 12))
 
-    for term, name, arrow in zip(terms, names, arrows, strict=True):
+    for q, (term, name, arrow) in enumerate(zip(terms, names, arrows, strict=True)):
         color = BLUE if len(term) == 1 else GREEN
         if arrow.any() and len(term) <= 2:
             line(origin, origin + arrow, color, "-", "term")
             ax.plot(*(origin + arrow), "o", color=color, ms=5 if len(term) == 1 else 3)
-            if len(term) == 1 or n_responses <= 6:
-                size = 9 if len(term) == 1 else 7
+            if len(term) == 1 or q in used or n_responses <= 3:
+                size = 9 if len(term) == 1 else 8
                 add_label(ax, name, origin + arrow, color=color, fontsize=size)
     for k, q in enumerate(used):
         if k:  # the first step is that response's own arrow

@@ -19,12 +19,12 @@ def error_plot(model: Any, ax: Axes | None, error: str) -> Axes:
     ax.plot(curve.index, mean, color=BLUE, gid="error")
     baseline = model.baseline_errors_[error]
     ax.axhline(baseline, color=GREY, linestyle="--", linewidth=1, label="always 0")
-    for rule, name, style in (
-        ("min", "minimum", {"marker": "o", "color": VERMILION}),
-        ("1se", "one standard error", {"marker": "s", "color": INK, "mfc": "none"}),
+    for rule, name, marker, color, fill in (
+        ("min", "minimum", "o", VERMILION, VERMILION),
+        ("1se", "one standard error", "s", INK, "none"),
     ):
         point = chosen.loc[f"{rule}-{error}", ["alpha", error]]
-        ax.plot(*point, linestyle="none", label=name, gid=rule, **style)
+        ax.plot(*point, marker, color=color, mfc=fill, label=name, gid=rule)
     ax.set(xlabel="penalty λ", ylabel=f"cross-validated {error} error")
     ax.legend(fontsize=8)
 

@@ -100,3 +100,10 @@ def choose(errors, one_se):
         return best
     limit = mean[best] + errors[:, best].std(ddof=1) / np.sqrt(len(errors))
     return max(k for k in range(best, len(mean)) if mean[k] <= limit + 1e-10)
+
+
+def cross_validated_fit(X, responses, folds, error="marginal", one_se=True, **options):
+    """Do all that RegularizedJointLDACV does. Return the errors and the chosen step."""
+    errors = cross_validate(X, responses, folds, **options)
+    at = choose(errors[error], one_se)
+    return errors, at, fit_path(X, responses, **options)["path"][at]
