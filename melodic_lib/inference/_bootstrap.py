@@ -2,13 +2,12 @@
 
 import warnings
 from collections import Counter
-from copy import deepcopy
+from copy import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.linalg import polar
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
@@ -149,11 +148,16 @@ def _refit_batch(fitted: Any, seed: int, numbers: range) -> list[Outcome]:
     """Resample k depends on the seed and on k, and not on the worker that gets it."""
     blank, index = clone(fitted), fitted._coefficients().index
     weights = fitted._sample.weights
-    shares, total = weights / weights.sum(), int(weights.sum())
-    counts = (
-        np.random.default_rng([seed, k]).multinomial(total, shares) for k in numbers
-    )
-    return [_refit(deepcopy(blank), fitted, drawn, index) for drawn in counts]
+    counts = (_draw(weights, np.random.default_rng([seed, k])) for k in numbers)
+    return [_refit(copy(blank), fitted, drawn, index) for drawn in counts]
+
+
+def _draw(weights: Array, rng: np.random.Generator) -> Array:
+    """Return how many people of each row are drawn, with replacement."""
+    total = int(weights.sum())
+    if total == len(weights):  # a person per row: the same law, ten times as fast
+        return np.bincount(rng.integers(total, size=total), minlength=total)
+    return rng.multinomial(total, weights / total)
 
 
 def _refit(model: Any, fitted: Any, counts: Array, index: pd.Index) -> Outcome:
@@ -171,12 +175,10 @@ def _refit(model: Any, fitted: Any, counts: Array, index: pd.Index) -> Outcome:
     if any(issubclass(category, ConvergenceWarning) for category in raised):
         return "No convergence"
     coefficients = model._coefficients()
-    if (
-        not coefficients.index.equals(index)
-        or not np.isfinite(coefficients.array).all()
-    ):
+    values = coefficients.to_numpy()
+    if not coefficients.index.equals(index) or not np.isfinite(values).all():
         return "A coefficient could not be estimated"
-    return {"coefficients": coefficients.to_numpy()} | _aligned_map(model, fitted)
+    return {"coefficients": values} | _aligned_map(model, fitted)
 
 
 def _aligned_map(model: Any, fitted: Any) -> dict[str, Array]:
@@ -186,7 +188,8 @@ def _aligned_map(model: Any, fitted: Any) -> dict[str, Array]:
     products = model.loadings_.T @ fitted.loadings_
     freedom = getattr(fitted, "_map_freedom", "rotation")
     if freedom == "rotation" and products.size:
-        turn = polar(products)[0]  # Procrustes: the orthogonal T with D* T nearest D
+        left, _, right = np.linalg.svd(products, full_matrices=False)
+        turn = left @ right  # Procrustes: the orthogonal O with D* O nearest D
     elif freedom == "reflection":
         turn = np.diag(np.where(np.diag(products) < 0, -1.0, 1.0))
     else:

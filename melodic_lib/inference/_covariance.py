@@ -14,6 +14,7 @@ from melodic_lib._typing import Array
 from melodic_lib.core._regression import row_blocks
 
 COV_TYPES = ("sandwich", "naive")
+_COLUMNS = pd.Index(["estimate", "std_error", "z", "p_value", "ci_low", "ci_high"])
 
 
 @dataclass(frozen=True)
@@ -55,14 +56,14 @@ def sum_of_outer_products(
     """Return sum_i f_i s_i s_i', where ``scores(rows)`` gives the s_i of some rows."""
     total = np.zeros((size, size))
     for rows in row_blocks(len(weights), size):
-        block = scores(rows)
-        total += (block.T * weights[rows]) @ block
+        block = scores(rows) * np.sqrt(weights[rows, None])
+        total += block.T @ block
     return total
 
 
 def regression_scores(columns: Array, gradient: Array) -> Array:
     """Return each row's gradient by the coefficients, one response after another."""
-    return (gradient[:, :, None] * columns[:, None, :]).reshape(len(columns), -1)
+    return np.einsum("ir,ip->irp", gradient, columns).reshape(len(columns), -1)
 
 
 def normal_table(estimate: pd.Series, std_error: Array, level: float) -> pd.DataFrame:
@@ -76,15 +77,9 @@ def normal_table(estimate: pd.Series, std_error: Array, level: float) -> pd.Data
         values, std_error, out=np.full(len(values), np.nan), where=std_error > 0
     )
     margin = ndtri((1 + level) / 2) * std_error
-    columns = {
-        "estimate": values,
-        "std_error": std_error,
-        "z": z,
-        "p_value": 2 * ndtr(-np.abs(z)),
-        "ci_low": values - margin,
-        "ci_high": values + margin,
-    }
-    return pd.DataFrame(columns, index=estimate.index)
+    p_value = 2 * ndtr(-np.abs(z))
+    columns = [values, std_error, z, p_value, values - margin, values + margin]
+    return pd.DataFrame(np.column_stack(columns), estimate.index, _COLUMNS.view())
 
 
 def wald_test(estimate: Array, covariance: Array) -> tuple[float, int, float]:

@@ -4,6 +4,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
@@ -52,6 +53,13 @@ def test_errors_agree_with_the_sandwich_under_frequencies(model, n_resamples):
     assert inside.mean().min() == pytest.approx(0.95, abs=2 / n_resamples)
 
 
+def test_errors_agree_with_the_sandwich_with_a_row_per_person():
+    X, Y = simulate()
+    result = bootstrap(LogisticDistance(), X, Y, 200, **QUIET)
+    sandwich = result.model.coef_table()["std_error"]
+    assert_allclose(result.coef_table()["std_error"], sandwich, rtol=4 / np.sqrt(400))
+
+
 def test_people_are_resampled_with_all_their_responses():
     X, Y = simulate()
     once = bootstrap(LogisticDistance(), X, Y[:, :1], 10, **QUIET).draws
@@ -70,6 +78,21 @@ def test_the_result_depends_on_the_seed_alone():
         assert_array_equal(other.category_points, serial.category_points)
     reseeded = bootstrap(Melodic(), X, Y, 2, random_state=1, progress=False)
     assert not np.allclose(reseeded.draws, serial.draws[:2])
+
+
+def test_a_dask_cluster_gives_the_same_result():
+    X, Y = simulate(n=150)
+    serial = bootstrap(Melodic(), X, Y, 30, **QUIET)
+    cluster = LocalCluster(
+        n_workers=1, threads_per_worker=2, processes=False, protocol="tcp",
+        host="127.0.0.1", dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # any free port
+    )  # fmt: skip
+    with cluster, Client(cluster), joblib.parallel_config("dask"):
+        remote = bootstrap(Melodic(), X, Y, 30, n_jobs=-1, **QUIET)
+        assert cluster.workers[0].state.executed_count >= 2  # a task per batch
+    assert_array_equal(remote.draws, serial.draws)
+    assert_array_equal(remote.category_points, serial.category_points)
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def relative(covariance, reference):
     "model",
     [
         Melodic(2),
-        Melodic(structure={"u": [0, 1, 2], "v": [2, 3]}, n_init=1),
+        Melodic(structure={"u": [0, 1, 2], "v": [2, 3]}, n_init=2, max_iter=200),
         LogisticDistance({"u": [1, 0], "v": [2, 3]}, restricted=False, n_init=1),
     ],
     ids=["rank two", "overlapping", "unrestricted"],
