@@ -39,7 +39,7 @@ def draw_regions(
     codes = codes.reshape(_CELLS, _CELLS)
 
     ax.apply_aspect()
-    cell = ax.bbox.size * 72 / ax.figure.dpi / _CELLS  # in points
+    cell = np.array(ax.bbox.size) * 72 / ax.figure.dpi / _CELLS  # in points
     free = _free_cells(ax)
     for code, box in enumerate(ndimage.find_objects(codes + 1)):
         across, up = (slice(max(s.start - 3, 0), s.stop + 3) for s in box)
@@ -66,7 +66,7 @@ def _free_cells(ax: Axes) -> Array:
     """Return which cells of the grid are away from every marked or labelled point."""
     layer = _layer(ax)
     anchors = [at() if callable(at) else at for _, at in layer.labels]
-    marks = np.vstack([layer.obstacles, np.reshape(anchors, (-1, 2))])
+    marks = np.vstack([layer.obstacles, np.array(anchors).reshape(-1, 2)])
     cells = np.floor(ax.transLimits.transform(marks) * _CELLS).astype(int)
     cells = cells[((cells >= 0) & (cells < _CELLS)).all(axis=1)]
     free = np.ones((_CELLS, _CELLS), dtype=bool)
@@ -91,7 +91,8 @@ def _deepest(mask: Array, cell: Array) -> tuple[Any, ...]:
     """Return the cell furthest from the edge of ``mask``; of a ridge, its middle."""
     depth = ndimage.distance_transform_edt(np.pad(mask, 1), cell)[1:-1, 1:-1]
     ridge = np.argwhere(depth >= depth.max() - 1e-9)
-    return tuple(ridge[len(ridge) // 2])
+    off_centre = ((ridge - ridge.mean(axis=0)) ** 2).sum(axis=1)
+    return tuple(ridge[off_centre.argmin()])
 
 
 def _write(ax: Axes, name: str, at: tuple[float, float], angle: int | None) -> None:
