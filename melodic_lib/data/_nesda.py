@@ -92,7 +92,7 @@ def _read(path: Path) -> pd.DataFrame:
         import pyreadstat
     except ImportError as error:
         raise ImportError(
-            "Reading an SPSS file needs pyreadstat: pip install 'melodic-lib[io]'."
+            "Reading an SPSS file needs pyreadstat: pip install pyreadstat."
         ) from error
     try:
         raw = pyreadstat.read_sav(str(path))[0].rename(columns=str.casefold)

@@ -1,5 +1,6 @@
 """The NESDA loader, stand-in and chapters. Every file here holds simulated people."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -8,14 +9,17 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+import statsmodels.api as sm
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy.optimize import minimize
+from scipy.stats import zscore
 
 import melodic_lib
 from melodic_lib import LogisticDistance, published
 from melodic_lib.data import _nesda_simulation, load_nesda, simulate_nesda
-from melodic_lib.published import published_values
+from melodic_lib.published import MismatchError, _compare, compare, published_values
 from melodic_lib.published._ledger import papers
 
 BOOK = Path(__file__).parents[2] / "book"
@@ -108,45 +112,105 @@ def test_the_patients_have_the_published_comorbidity():
     assert_allclose(100 * Y.mean(), printed["percent with " + Y.columns], atol=3)
 
 
-@pytest.mark.parametrize(
-    ("paper", "must_disagree"),
-    [
-        ("logistic_distance", {"table-2", "table-3", "table-4"}),
-        ("melodic", {"table-4", "table-5"}),
-        ("stereotype", {"table-3", "table-4"}),
-    ],
-)
-def test_a_chapter_runs_on_a_readers_file_and_checks_it(
-    paper, must_disagree, records, tmp_path, monkeypatch, capsys
-):
-    """On simulated people in the real layout, the comparisons alone must fail."""
-    compare, bootstrap = published.compare, melodic_lib.bootstrap
-    checked, raised = set(), set()
+def gee_by_statsmodels(records):
+    """Table 3 and a row of Table 2, straight from the columns of the file."""
+    X = records.iloc[:, [1, 2, 3, 5, 6, 7, 8, 9]].to_numpy()
+    y = records[["dyst", "mdd", "gad", "sp", "pd"]].to_numpy().ravel()
+    E = np.eye(2)[[0, 0, 0, 1, 1]]
+    design = np.hstack(
+        [np.tile(np.eye(5), (len(X), 1)), np.kron(E, X[:, None]).reshape(len(y), -1)]
+    )
+    clusters = {"groups": np.arange(len(y)) // 5, "use_correction": False}
+    fit = sm.Logit(y, design).fit(disp=0, cov_type="cluster", cov_kwds=clusters)
+    rows = [f"{m}: {p}" for m in ("distress", "fear") for p in simulate_nesda().X]
+    found = {("table-2", "distress-fear", "qicu"): fit.aic}
+    for row, b, error in zip(rows, fit.params[5:], fit.bse[5:], strict=True):
+        found |= {("table-3", row, "estimate"): b, ("table-3", row, "sandwich"): error}
+    return found
 
-    def recording(key, computed, **options):
-        assert options.get("simulated") is False
-        checked.add(key)
-        try:
-            compare(key, computed, **options)
-        except published.MismatchError as error:
-            assert "disagrees" in str(error), "a number is absent, not just different"
-            raised.add(key.partition("/")[2])
+
+def melodic_by_bfgs(records):
+    """The deviance of the distress-fear theory, by a general-purpose optimizer."""
+    patients = records[records["aframe02"] == 2]
+    X = zscore(patients.iloc[:, [1, 2, 3, 5, 6, 7, 8, 9]].to_numpy())
+    Y = patients[["dyst", "mdd", "gad", "sp", "pd"]].to_numpy()
+
+    def deviance(free):
+        slopes = free[10:].reshape(8, 2)[:, [0, 0, 0, 1, 1]] * free[5:10]
+        theta = free[:5] + X @ slopes
+        return 2 * (np.logaddexp(0, theta) - Y * theta).sum()
+
+    best = minimize(deviance, np.r_[np.zeros(5), np.ones(5), np.zeros(16)])
+    return {("table-4", "distress-fear", "deviance"): best.fun}
+
+
+def as_if_published(result, values):
+    """Return the ledger's entry with its rules, had the paper found ``values``."""
+    numbers = []
+    for number, value in zip(result.numbers, values, strict=True):
+        field, factor = ("ours", 1) if number.ours else ("printed", number.factor)
+        low, high = number.interval()
+        inside = (max(low, high - 2) + high) / 2  # low may be minus infinity
+        shift = (value - inside) / factor
+        typed = f"{float(getattr(number, field)) + shift:.{number.decimals}f}"
+        numbers.append(replace(number, **{field: typed}))
+    return replace(result, numbers=tuple(numbers))
+
+
+def run_chapter(paper, monkeypatch):
+    """Run every cell, with short bootstraps. Return the calls of ``compare``."""
+    calls, bootstrap = [], melodic_lib.bootstrap
 
     def brief(model, X, Y, n_resamples=None, **options):
         return bootstrap(model, X, Y, 5, **options | {"n_jobs": 1})
 
-    monkeypatch.setenv("MELODIC_NESDA", str(save(records, tmp_path)))
-    monkeypatch.setattr(published, "compare", recording)
+    monkeypatch.setattr(published, "compare", lambda *a, **k: calls.append((*a, k)))
     monkeypatch.setattr(melodic_lib, "bootstrap", brief)
     namespace = {"display": print}
     with plt.rc_context(), np.printoptions():
         for cell in nbformat.read(BOOK / paper / "nesda.ipynb", as_version=4).cells:
             if cell.cell_type == "code":
                 exec(cell.source, namespace)
+    return calls
 
-    assert checked == {k for k, r in papers()[paper].results.items() if r.restricted}
-    assert raised >= must_disagree
+
+@pytest.mark.parametrize(
+    ("paper", "must_disagree", "reference"),
+    [
+        ("logistic_distance", {"table-2", "table-3", "table-4"}, gee_by_statsmodels),
+        ("melodic", {"table-4", "table-5"}, melodic_by_bfgs),
+        ("stereotype", {"table-3", "table-4"}, lambda records: {}),
+    ],
+    ids=["logistic distance", "MELODIC", "stereotype"],
+)
+def test_a_chapter_checks_a_readers_file(
+    paper, must_disagree, reference, records, tmp_path, monkeypatch, capsys
+):
+    """Simulated people fail the real ledger, and pass one that describes them."""
+    monkeypatch.setenv("MELODIC_NESDA", str(save(records, tmp_path)))
+    calls, ledger = run_chapter(paper, monkeypatch), papers()[paper]
+    restricted = {key for key, result in ledger.results.items() if result.restricted}
+    assert {key for key, _, _ in calls} == restricted
+    assert all(options["simulated"] is False for _, _, options in calls)
     texts = [
         t.get_text() for n in plt.get_fignums() for t in plt.figure(n).findobj(Text)
     ]
     assert "simulated" not in " ".join([*texts, capsys.readouterr().out]).lower()
+
+    independent, theirs = reference(records), {}
+    for key, computed, options in calls:
+        name, result = key.partition("/")[2], ledger.results[key]
+        if name in must_disagree:
+            with pytest.raises(MismatchError, match="disagrees"):
+                compare(key, computed, **options)
+        ours = compare(key, computed, **options | {"simulated": True}).values
+        values = [
+            independent.pop((name, number.row, number.column), value)
+            for number, value in zip(result.numbers, ours, strict=True)
+        ]
+        theirs[key] = as_if_published(result, values)
+    assert not independent
+
+    monkeypatch.setattr(_compare, "find", lambda key: (ledger, theirs[key]))
+    for key, computed, options in calls:
+        assert "needs restricted data" not in compare(key, computed, **options).counts
