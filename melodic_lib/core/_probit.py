@@ -155,13 +155,6 @@ class ProbitLoss:
         ends[self._inner] = thresholds
         return ends[below], ends[1:][below]
 
-    def cells(
-        self, theta: Array, thresholds: Array, rows: slice = slice(None)
-    ) -> Interval:
-        """Return the interval of each error, where ``theta`` holds just ``rows``."""
-        below, above = self.ends(thresholds, rows)
-        return interval(below - theta, above - theta)
-
     def evaluate(
         self, theta: Array, thresholds: Array, *, by_thresholds: bool = True
     ) -> Evaluation:
@@ -172,7 +165,9 @@ class ProbitLoss:
         value, by_theta = 0.0, np.empty(theta.shape)
         sums = np.zeros((5, len(self._ends)))
         for rows in row_blocks(*theta.shape):
-            cells = self.cells(theta[rows], thresholds, rows)
+            cells = interval(
+                *(end - theta[rows] for end in self.ends(thresholds, rows))
+            )
             weights, below = self.weights[rows, None], self._below[rows].ravel()
             value += float((weights * cells.loss).sum())
             by_theta[rows] = -cells.mean

@@ -94,13 +94,14 @@ def principal_components(theta: Array, weights: Array, rank: int) -> tuple[Array
 
 
 class RowRule(Rule):
-    """Base of the rules with parameters for each row. It stores theta itself.
+    """Base of the rules with parameters for each row. By default they are theta itself.
 
     Each person adds ``penalty / 2`` times their mean of theta squared to the loss.
     That only shrinks the target, and leaves every projection as it is.
     """
 
     def __init__(self, regime: Regime, penalty: float) -> None:
+        self.regime = regime
         self.weights, self.shape = regime.loss.weights, regime.loss.Y.shape
         self.shares = self.weights / regime.loss.total
         #: The penalty on one cell.
@@ -124,23 +125,40 @@ class RowRule(Rule):
 
 
 class RowEffects(RowRule):
-    """Item analysis: theta_ir = u_i, the mean of row i of the target."""
+    """Item analysis: theta_ir = u_i. The parameters are u, the target's row means."""
 
     def __init__(self, regime: Regime, penalty: float) -> None:
         super().__init__(regime, penalty)
         self.centred = regime.shifts or regime.kind == "common"
+        self.start = np.zeros(self.shape[0])
+
+    def theta(self, parameters: Array) -> Array:
+        return parameters[:, None] + np.zeros(self.shape[1])
+
+    def target(self, parameters: Array, gradient: Array) -> Array:
+        return super().target(parameters, gradient).reshape(self.shape).mean(axis=1)
 
     def project(self, target: Array, current: Array) -> Array:
-        return np.repeat(self._centre(self.theta(target).mean(axis=1)), self.shape[1])
+        return self._centre(target)
 
 
 class Additive(RowEffects):
-    """theta_ir = u_i + a_r: the row means and column means of the target."""
+    """theta_ir = u_i + a_r. The parameters are u, then a: the target's two margins."""
+
+    def __init__(self, regime: Regime, penalty: float) -> None:
+        super().__init__(regime, penalty)
+        self.start = np.zeros(sum(self.shape))
+
+    def theta(self, parameters: Array) -> Array:
+        return np.add.outer(*np.split(parameters, self.shape[:1]))
+
+    def target(self, parameters: Array, gradient: Array) -> Array:
+        H = RowRule.target(self, parameters, gradient).reshape(self.shape)
+        return np.append(H.mean(axis=1), self.shares @ H)
 
     def project(self, target: Array, current: Array) -> Array:
-        columns = self.shares @ self.theta(target)
-        rows = self.theta(super().project(target, current))
-        return (rows + columns - columns.mean()).ravel()
+        rows, columns = np.split(target, self.shape[:1])
+        return np.append(self._centre(rows), columns - columns.mean())
 
 
 class Components(RowRule):

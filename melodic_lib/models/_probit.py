@@ -185,6 +185,8 @@ class ProbitModel(LikelihoodModel):
 
     def _probabilities(self, theta: Array) -> Array | list[Array]:
         tables = list(map(category_probabilities, theta.T, self._cuts()))
+        if all(table.shape[1] == 2 for table in tables):  # as in the yes/no models
+            return np.column_stack([table[:, 1] for table in tables])
         return tables if len(tables) > 1 else tables[0]
 
     def _likeliest(self, theta: Array) -> Array:

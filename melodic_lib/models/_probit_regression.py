@@ -192,7 +192,11 @@ class ProbitRegression(
         return self._read_predictors(X) @ self.coef_.T + self.intercept_
 
     def predict_proba(self, X: Data) -> Array | list[Array]:
-        """Return the probabilities, people x levels; a list for several responses."""
+        """Return the probabilities, people x levels; a list for several responses.
+
+        If every response has two levels, return the probabilities of the higher
+        level, people x responses, as the yes/no models do.
+        """
         return self._probabilities(self._read_predictors(X) @ self.coef_.T)
 
     def predict(self, X: Data) -> Array:
@@ -257,7 +261,7 @@ class ProbitRegression(
         """Draw people, predictor axes, and response axes with a tick per threshold.
 
         Project a person on a response's axis: the ticks on either side enclose their
-        median level. A response drawn alone gets its level names and boundaries.
+        median level. A response drawn alone shades the strip of each level.
 
         Parameters
         ----------

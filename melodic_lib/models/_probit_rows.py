@@ -16,14 +16,14 @@ from melodic_lib.core._probit_rules import Relaxation, RowRule
 from melodic_lib.core._probit_scores import fit_rows
 from melodic_lib.core._regression import row_blocks
 from melodic_lib.core._thresholds import Regime
-from melodic_lib.data._columns import check_size, listed
+from melodic_lib.data._columns import MAX_CELLS, check_size, listed
 from melodic_lib.data._sample import Sample
 from melodic_lib.models._base import Dimensions, SeparationWarning, check_number
 from melodic_lib.models._probit import ProbitModel
 from melodic_lib.plots._ordinal import ordinal_biplot
 
-# The accelerated solver stacks this many recent copies of theta in one array.
-_COPIES = 13
+# The most copies of the parameters that a solver holds. Extrapolation keeps a history.
+_COPIES = {"mm": 12, "accelerated": 100}
 
 
 class RowModel(TransformerMixin, Dimensions, ProbitModel):
@@ -45,7 +45,8 @@ class RowModel(TransformerMixin, Dimensions, ProbitModel):
         Y : array or DataFrame, people x responses
             Ordered categoricals or whole numbers, with NaN for a missing response.
         sample_weight : array, optional
-            Frequencies: a row with weight 3 counts as three people.
+            Frequencies: a row with weight 3 counts as three people. They come second,
+            so pass no target ``y`` to a Pipeline or a search that ends in this model.
 
         Returns
         -------
@@ -84,25 +85,25 @@ class RowModel(TransformerMixin, Dimensions, ProbitModel):
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
         if self.penalty != "auto":
             check_number("penalty", self.penalty, 0, why='Or leave it at "auto".')
-        n_rows, n_responses = sample.Y.shape
-        if n_responses < 2:
+        if sample.Y.shape[1] < 2:
             raise ValueError(
                 f"{type(self).__name__} needs at least two responses, but Y has 1 "
                 "feature(s). For one response use DiscreteNormal or ProbitRegression."
             )
-        remedy = "Merge identical rows and pass their counts as sample_weight."
-        check_size(n_rows, n_responses * _COPIES, "The iteration", remedy)
         regime = self._regime()
         rule = self._rule(regime)
+        remedy = "Merge identical rows and pass their counts as sample_weight."
+        check_size(len(rule.start), _COPIES["mm"], "The iteration", remedy)
+        options = self._solver_options()
+        if len(rule.start) * _COPIES["accelerated"] > MAX_CELLS:
+            options["solver"] = "mm"  # the same optimum, in less memory
         problem = Relaxation(regime, rule)
-        solution = problem.solve(**self._solver_options())
-        gamma, parameters = problem.unpack(solution.point)
+        solution = problem.solve(**options)
+        self._gamma, parameters = problem.unpack(solution.point)
         self.theta_ = rule.theta(parameters)
-        self._gradient = regime.loss.evaluate(self.theta_, regime.thresholds(gamma))[1]
         self._identify(rule, parameters)
-        del self._gradient
         self.n_components_ = self.loadings_.shape[1]
-        self.n_parameters_ += len(gamma)
+        self.n_parameters_ += len(self._gamma)
         separation = ""
         if not self.penalty_ and self._runs_off(problem, solution.point):
             separation = (
@@ -153,7 +154,8 @@ class RowModel(TransformerMixin, Dimensions, ProbitModel):
     def predict_proba(self, Y: Data) -> Array | list[Array]:
         """Score rows, and return each response's probabilities, people x levels.
 
-        For a response that is missing in Y, they are a prediction from the others.
+        If every response has two levels, return those of the higher, people x
+        responses. For a response missing in Y, they are a prediction from the others.
         """
         return self._probabilities(self._new_theta(self._read_responses(Y)[0]))
 
@@ -229,7 +231,7 @@ class RowModel(TransformerMixin, Dimensions, ProbitModel):
         """Draw the rows, and an axis per response with a tick at each threshold.
 
         Project a row on a response's axis: the ticks on either side enclose its median
-        level. A response drawn alone gets its level names and boundaries.
+        level. A response drawn alone shades the strip of each level.
 
         Parameters
         ----------

@@ -1,21 +1,22 @@
 """Figures of the probit models: biplots, category curves and a grouped histogram."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.markers import MarkerStyle
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Polygon
 
 from melodic_lib._typing import Array
 from melodic_lib.core._probit import category_probabilities
 from melodic_lib.data._columns import listed
 from melodic_lib.plots import _parts as parts
-from melodic_lib.plots._labels import add_label, keep_clear
+from melodic_lib.plots._labels import keep_clear
 from melodic_lib.plots._strip import Strip, strip_size
-from melodic_lib.plots._style import INK, RESPONSE, SKY, VERMILION
+from melodic_lib.plots._style import RESPONSE, SKY, VERMILION
 
 
 def _shades(n_levels: int) -> Array:
@@ -119,7 +120,7 @@ def _draw_bands(ax: Axes, y: float, ticks: Array, limits: Any, rising: bool) -> 
 def _draw_response(
     ax: Axes, name: Any, loading: Array, cuts: Array, levels: Sequence[Any]
 ) -> None:
-    """Draw an axis with its thresholds; given ``levels``, also names and boundaries."""
+    """Draw an axis with its thresholds; given ``levels``, also their strips."""
     if (length := loading @ loading) < 1e-12:
         return
     # u'd equals a threshold t on the line through t d / |d|^2, at right angles to d.
@@ -130,13 +131,23 @@ def _draw_response(
     ax.plot(*marks.T, ls="", marker=tick, ms=6, color=RESPONSE, gid="thresholds")
     keep_clear(ax, marks)
     if levels:
-        parts.draw_decision_lines(ax, -finite, np.tile(loading, (len(finite), 1)))
-        outer = 0.7 * np.sqrt(length)
-        ends = np.concatenate([[-np.inf], cuts, [np.inf]])
-        ends = np.clip(ends, finite[0] - outer, finite[-1] + outer)
-        for level, low, high in zip(levels, ends[:-1], ends[1:], strict=True):
-            if low < high:
-                add_label(ax, level, (low + high) / 2 * unit, color=INK)
+        _draw_strips(ax, loading / np.sqrt(length), cuts / np.sqrt(length), levels)
+
+
+def _draw_strips(
+    ax: Axes, along: Array, distances: Array, levels: Sequence[Any]
+) -> None:
+    """Shade the strips that end at ``distances`` along a unit vector, one per level."""
+    far = 10 * np.abs([ax.get_xlim(), ax.get_ylim()]).max()
+    ends = np.clip(np.concatenate([[-far], distances, [far]]), -far, far)
+    across, strips = far * np.array([-along[1], along[0]]), []
+    for (low, high), shade in zip(pairwise(ends), _shades(len(levels)), strict=True):
+        corners = np.outer([low, high, high, low], along)
+        corners += np.outer([1, 1, -1, -1], across)
+        strip = Polygon(corners, fc=shade, ec="white", alpha=0.3, zorder=0, gid="strip")
+        strip.set_in_layout(False)
+        strips.append(ax.add_artist(strip))  # unlike add_patch, it keeps the limits
+    _legend(ax, strips, levels)
 
 
 def category_curves(

@@ -120,6 +120,40 @@ def test_derivatives_of_regression_and_thresholds(kind, intercepts):
     assert_allclose(hessian + bending, numerical, atol=1e-5)
 
 
+@every_regime
+@pytest.mark.parametrize("name", ["items", "additive", "components", "factors"])
+def test_derivatives_of_the_rules_with_row_parameters(name, kind, intercepts):
+    regime = Regime(LOSS, kind, [GIVEN] * R, intercepts)
+    rule = RULES[name](regime)
+    problem = Relaxation(regime, rule)
+    gamma, parameters = problem.unpack(problem.solve(solver="mm", max_iter=1).point)
+    theta = rule.theta(parameters)
+
+    def at(gamma, theta=theta):
+        return LOSS.evaluate(theta, regime.thresholds(gamma))
+
+    if len(gamma):
+        numerical = differences(lambda g: at(g).value, gamma)
+        gradient = at(gamma).by_thresholds @ regime.jacobian(gamma)
+        assert_allclose(gradient, numerical, atol=1e-5)
+
+    # Along any move of the parameters, the bound has the slope of the penalized loss.
+    move = np.random.default_rng(3).normal(size=len(parameters))
+    move = rule.project(move, rule.start)
+
+    def loss(step):
+        moved = parameters + step * move
+        return at(gamma, rule.theta(moved)).value + rule.penalty(moved)
+
+    target = rule.target(parameters, at(gamma).by_theta)
+    if name == "additive":  # its two margins both hold the grand mean
+        target[N:] -= target[N:].mean()
+    slope = (
+        (1 + rule.ridge) * WEIGHTS @ ((theta - rule.theta(target)) * rule.theta(move))
+    )
+    assert_allclose(slope.sum(), differences(loss, np.zeros(1)), atol=1e-5)
+
+
 @pytest.mark.parametrize("kind", ["free", "linear", "common", "rank_one"])
 @pytest.mark.parametrize("spread", [1e-6, 30])
 def test_newton_stays_ordered_from_a_bad_start(kind, spread):

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
+from statsmodels.discrete.discrete_model import Probit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
@@ -253,6 +254,23 @@ def test_bad_responses():
     mixed = pd.DataFrame({"a": pd.Categorical(words[0], ordered=True), "b": Y[:, 1]})
     with pytest.raises(ValueError, match="same levels"):
         ProbitRegression(thresholds="common").fit(X, mixed)
+
+
+def test_yes_no_responses_are_binary_probit_regressions():
+    X, Y, _ = simulate()
+    peers = [Probit(y > 1, np.c_[np.ones(len(X)), X]).fit(disp=False) for y in Y.T]
+    expected = np.column_stack([peer.predict() for peer in peers])
+    model = ProbitRegression().fit(X, Y > 1)
+    assert_allclose(model.predict_proba(X), expected, atol=1e-6)
+
+
+def test_conscripts_give_the_values_of_an_independent_calculation():
+    data = load_conscripts()
+    model = DiscreteNormal().fit(data.Y, data.weights)
+    assert (round(model.mean_, 5), round(model.scale_, 6)) == (1.61418, 0.075455)
+    assert round(model.deviance_, 2) == 397480.77
+    assert round(model.goodness_of_fit()["statistic"].iloc[0], 2) == 433.95
+    assert_allclose(model.predict_proba(data.Y), [model.predict_proba()] * 9)
 
 
 def test_conscripts_agree_with_a_censored_fit():

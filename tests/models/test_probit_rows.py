@@ -88,6 +88,14 @@ def test_without_a_penalty_an_extreme_row_is_reported(model, Y):
         assert np.isfinite(model.transform(Y)).all()
 
 
+def test_a_table_too_large_for_extrapolation_takes_plain_steps(Y, monkeypatch):
+    fast, plain = ProbitPCA(1).fit(Y), ProbitPCA(1, solver="mm").fit(Y)
+    monkeypatch.setattr("melodic_lib.models._probit_rows.MAX_CELLS", 50 * Y.size)
+    large = ProbitPCA(1).fit(Y)
+    assert large.n_passes_ == plain.n_passes_ > fast.n_passes_
+    assert_allclose(large.scores_, fast.scores_, atol=1e-5)
+
+
 def test_pca_matches_a_general_optimizer():
     Y = simulate(15, np.ones((4, 1)))[0]
     options = {"thresholds": "known", "cutpoints": CUTS, "fit_intercept": False}
@@ -137,6 +145,55 @@ def test_item_analysis_recovers_scores_and_thresholds():
     model = ProbitItemAnalysis().fit(Y)
     assert np.std(model.scores_ - scores) < 0.22  # one score's error is about 0.18
     assert_allclose(np.mean(model.thresholds_, 0), CUTS - scores.mean(), atol=0.06)
+
+
+def test_additive_model_recovers_rows_columns_and_thresholds():
+    rng = np.random.default_rng(0)
+    rows, columns = (v - v.mean() for v in rng.normal(0, 0.7, (2, 60)))
+    Y = np.digitize(rows[:, None] + columns + rng.normal(size=(60, 60)), CUTS)
+    model = ProbitAdditive().fit(Y)
+    assert np.std(model.effects() - np.r_[rows, columns]) < 0.17  # expect about 0.14
+    assert_allclose(model.thresholds_[0], CUTS, atol=0.1)
+
+
+@pytest.mark.parametrize(
+    "kind", ["free", "known", "proportional", "linear", "common", "rank_one"]
+)
+@pytest.mark.parametrize(
+    "model",
+    [ProbitItemAnalysis(), ProbitPCA(1), ProbitFactorAnalysis(1)],
+    ids=lambda m: type(m).__name__,
+)
+def test_every_regime_recovers_scores_and_the_pattern_of_thresholds(model, kind):
+    rng = np.random.default_rng(0)
+    scores = stats.zscore(rng.normal(size=300))
+    stretch = np.linspace(0.7, 1.4, 12) ** (kind not in ("known", "common"))
+    truth = np.outer(stretch, CUTS) + np.linspace(-0.5, 0.5, 12)[:, None]
+    latent = scores[:, None] + rng.normal(size=(300, 12))
+    given = CUTS if kind in ("known", "proportional", "linear") else None
+    model = clone(model).set_params(thresholds=kind, cutpoints=given)
+    model.fit((latent[:, :, None] > truth).sum(axis=2))
+    # Twelve exact latent responses would give sqrt(12 / 13) = 0.96.
+    assert np.corrcoef(model.scores_[:, 0], scores)[0, 1] > 0.93
+    found = model.threshold_table()["estimate"]
+    assert np.corrcoef(found, truth.ravel())[0, 1] > 0.99
+
+
+def test_yes_no_responses_get_one_matrix_of_probabilities(Y):
+    used = Y[:, 1:4] >= 2
+    model = ProbitPCA(1).fit(used)
+    expected = stats.norm.cdf(model.theta_ - np.ravel(model.thresholds_))
+    assert_allclose(model.predict_proba(used), expected, atol=1e-5)
+
+
+@every_model
+def test_fit_transform_takes_frequencies_by_name_only(model, Y):
+    counts = np.arange(len(Y)) % 3 + 1
+    model = clone(model)
+    model.fit_transform(Y, counts)
+    assert model.n_people_ == len(Y)
+    model.fit_transform(Y, sample_weight=counts)
+    assert model.n_people_ == counts.sum()
 
 
 def test_pca_recovers_a_plane():

@@ -29,13 +29,16 @@ def test_a_person_on_a_threshold_marker_has_even_odds():
     assert r == 3
 
 
-def test_a_response_drawn_alone_gets_boundaries_and_level_names():
+def test_a_response_drawn_alone_gets_a_named_strip_per_level():
     model = ProbitPCA(2).fit(Y)
     ax = model.biplot(responses=["$b^$"])
     (marks,) = drawn(ax, "thresholds")
     assert_allclose(marks @ model.loadings_[1], model.thresholds_[1])
-    assert len(drawn(ax, "decision line")) == 3
-    assert {text.get_text() for text in ax.texts} == {"$b^$", "0", "1", "2", "3"}
+    medians = np.searchsorted(model.thresholds_[1], model.theta_[:, 1])
+    for level, strip in enumerate(ax.patches):
+        inside = strip.get_path().contains_points(model.scores_)
+        assert (inside == (medians == level)).all()
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == list("3210")
     with pytest.raises(ValueError, match="responses names 'z'"):
         model.biplot(responses=["z"])
 
