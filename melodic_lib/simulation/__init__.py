@@ -3,20 +3,7 @@
 ``python -m melodic_lib.simulation`` runs all of it and rewrites the stored counts.
 """
 
-from melodic_lib.simulation._counts import (
-    agreement,
-    count_selections,
-    difference_error,
-    load_counts,
-    percentages,
-)
+from melodic_lib.simulation._counts import count_selections, load_counts, percentages
 from melodic_lib.simulation._study import run_study
 
-__all__ = [
-    "agreement",
-    "count_selections",
-    "difference_error",
-    "load_counts",
-    "percentages",
-    "run_study",
-]
+__all__ = ["count_selections", "load_counts", "percentages", "run_study"]

@@ -4,9 +4,24 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from melodic_lib.data._drugs import DataUnavailableError
-from melodic_lib.simulation._counts import FILE_NAME, count_selections
+from melodic_lib.simulation._counts import STORED, count_selections
+from melodic_lib.simulation._design import (
+    CONDITIONS,
+    MAIN_VARIANTS,
+    MIXED_VARIANTS,
+    PROBES,
+    STANDARDIZED,
+)
 from melodic_lib.simulation._study import N_REPLICATIONS, SEED, run_study
+
+_PLAN = [
+    (MAIN_VARIANTS, CONDITIONS),
+    (MIXED_VARIANTS, PROBES),
+    (STANDARDIZED, CONDITIONS),
+]
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -22,19 +37,24 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if options.output is None:
         if (options.replications, options.seed) != (N_REPLICATIONS, SEED):
             parser.error("this is not the book's study, so name a file with --output.")
-        options.output = Path(__file__).with_name(FILE_NAME)
+        options.output = STORED
     if options.output.is_dir() or not options.output.parent.is_dir():
         parser.error(f"--output must be a file in an existing folder: {options.output}")
 
     try:
-        selections = run_study(
-            options.replications,
-            seed=options.seed,
-            n_jobs=options.jobs,
-            checkpoints=options.checkpoints,
-            progress=True,
+        selections = pd.concat(
+            run_study(
+                options.replications,
+                variants=list(variants),
+                conditions=conditions,
+                seed=options.seed,
+                n_jobs=options.jobs,
+                checkpoints=options.checkpoints,
+                progress=True,
+            )
+            for variants, conditions in _PLAN
         )
-    except (DataUnavailableError, ValueError) as error:
+    except (DataUnavailableError, OSError, ValueError) as error:
         parser.error(str(error))
     except KeyboardInterrupt:
         parser.exit(130, "Interrupted. The same command resumes the study.\n")

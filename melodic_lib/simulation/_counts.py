@@ -1,23 +1,25 @@
-"""The results as counts and percentages, and the rule by which two studies agree."""
+"""The results of the simulation study, as counts and as percentages."""
 
-from importlib.resources import files
+from collections.abc import Collection
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
+from melodic_lib.data._columns import listed
 from melodic_lib.simulation._design import MAX_DIMENSIONS, Condition
 
-FILE_NAME = "counts.csv"
+STORED = Path(__file__).with_name("counts.csv")
 _KEYS = ["variant", *Condition._fields, "rule"]
 _SELECTED = [str(m) for m in range(MAX_DIMENSIONS + 1)]
 # So many replications are kept one by one, for a rerun to be checked against.
 _N_FIRST = 20
-_LEVEL = 0.05
 
 
 def count_selections(selections: pd.DataFrame) -> pd.DataFrame:
     """Count how often each dimensionality was selected.
+
+    See :doc:`/book/joint_lda/simulation`.
 
     Parameters
     ----------
@@ -41,6 +43,8 @@ def count_selections(selections: pd.DataFrame) -> pd.DataFrame:
     >>> count_selections(selections).iloc[-1].tolist()
     [0, 0, 3, 0, 0, 0, 0, '222']
     """
+    present = [*selections.index.names, selections.columns.name]
+    _require(present, _KEYS, "selections", "run_study")
     rows = {
         key: [
             *np.bincount(group, minlength=len(_SELECTED)),
@@ -52,24 +56,39 @@ def count_selections(selections: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index, [*_SELECTED, "first"])
 
 
-def load_counts() -> pd.DataFrame:
-    """Return the counts of the whole study, as ``make simulation`` last wrote them.
+def load_counts(path: str | Path | None = None) -> pd.DataFrame:
+    """Read the counts of a study, laid out as by :func:`count_selections`.
 
-    The layout is that of :func:`count_selections`.
+    See :doc:`/book/joint_lda/simulation`.
+
+    Parameters
+    ----------
+    path : path, optional
+        A CSV file written by ``python -m melodic_lib.simulation --output`` or by
+        ``count_selections(...).to_csv``. By default the book's own study.
 
     Examples
     --------
     >>> from melodic_lib.simulation import load_counts
-    >>> counts = load_counts()
+    >>> counts = load_counts().loc["published"]
     >>> len(counts), int(counts.drop(columns="first").iloc[0].sum())
-    (288, 1000)
+    (144, 1000)
     """
-    with files(__package__).joinpath(FILE_NAME).open(encoding="utf-8") as file:
-        return pd.read_csv(file, dtype={"first": str}).set_index(_KEYS)
+    counts = pd.read_csv(STORED if path is None else path, dtype={"first": str})
+    _require(counts.columns, [*_KEYS, *_SELECTED], str(path), "count_selections")
+    return counts.set_index(_KEYS)
 
 
 def percentages(counts: pd.DataFrame) -> pd.DataFrame:
     """Return how often the selection was too ``low``, ``correct`` or too ``high``.
+
+    See :doc:`/book/joint_lda/simulation`.
+
+    Parameters
+    ----------
+    counts : DataFrame
+        Rows of the result of :func:`count_selections` or :func:`load_counts`, with
+        the true ``dimensions`` still in the index.
 
     Examples
     --------
@@ -77,6 +96,8 @@ def percentages(counts: pd.DataFrame) -> pd.DataFrame:
     >>> percentages(load_counts()).columns.tolist()
     ['low', 'correct', 'high']
     """
+    present = [*counts.index.names, *counts.columns]
+    _require(present, ["dimensions", *_SELECTED], "counts", "count_selections")
     table = counts[_SELECTED].to_numpy()
     true = counts.index.get_level_values("dimensions").to_numpy()
     side = np.sign(np.arange(len(_SELECTED)) - true[:, None])
@@ -87,69 +108,6 @@ def percentages(counts: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(sums, counts.index)
 
 
-def difference_error(
-    first: pd.DataFrame, second: pd.DataFrame, n_replications: int = 1000
-) -> pd.DataFrame:
-    """Return the standard error of the difference between two studies' percentages.
-
-    It is the pooled binomial one, for two studies of ``n_replications`` each.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> from melodic_lib.simulation import difference_error
-    >>> difference_error(pd.DataFrame([48.0]), pd.DataFrame([52.0])).round(2)
-          0
-    0  2.24
-    """
-    pooled = (first + second) / 2
-    return (2 * pooled * (100 - pooled) / n_replications) ** 0.5
-
-
-def agreement(ours: pd.DataFrame, theirs: pd.DataFrame) -> pd.DataFrame:
-    """Test whether two studies of 1,000 replications differ by more than chance.
-
-    They agree when they pass both parts of this rule, each at the 5% level:
-
-    1. No percentage differs by more than z standard errors, with z the two-sided
-       Bonferroni point for the number of percentages (3.85 for the thesis's 432).
-    2. For each selection rule, the squared standardized differences in ``correct``
-       sum to no more than the chi-squared point for the number of conditions, with
-       Bonferroni's correction for the number of rules (57.6 for 36 and 4).
-
-    The first part finds a wrong cell, and the second a small bias in many.
-
-    Parameters
-    ----------
-    ours, theirs : DataFrame
-        Percentages of one variant, laid out as by :func:`percentages`.
-
-    Returns
-    -------
-    DataFrame
-        A row per test, with its ``statistic``, its ``limit`` and whether it ``passes``.
-
-    Examples
-    --------
-    >>> from melodic_lib.simulation import agreement, load_counts, percentages
-    >>> both = percentages(load_counts())
-    >>> bool(agreement(both.loc["described"], both.loc["published"])["passes"].any())
-    False
-    """
-    if set(ours.index) != set(theirs.index) or set(ours) != set(theirs):
-        raise ValueError(
-            "ours and theirs must have the same conditions, rules and columns. Select "
-            'one variant from each, as in percentages(counts).loc["published"].'
-        )
-    theirs = theirs.reindex_like(ours)
-    error = difference_error(ours, theirs)
-    z = (ours - theirs) / error.where(error > 0, np.inf)
-    tests = {
-        "largest |z|": (z.abs().max(axis=None), stats.norm.isf(_LEVEL / 2 / z.size))
-    }
-    by_rule = (z["correct"] ** 2).groupby(level="rule", sort=False)
-    for rule, squares in by_rule:
-        limit = stats.chi2.isf(_LEVEL / by_rule.ngroups, len(squares))
-        tests[f"sum of z², {rule}"] = (squares.sum(), limit)
-    table = pd.DataFrame(tests, index=["statistic", "limit"]).T
-    return table.assign(passes=table["statistic"] <= table["limit"])
+def _require(present: Collection[str], needed: list[str], name: str, by: str) -> None:
+    if absent := [label for label in needed if label not in present]:
+        raise ValueError(f"{name} lacks {listed(absent)}. Pass the result of {by}.")

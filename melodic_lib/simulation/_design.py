@@ -7,13 +7,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from melodic_lib._typing import Array
+from melodic_lib._typing import Array, Data
 from melodic_lib.core._discriminant import canonical, cross_products
 from melodic_lib.core._profiles import observed_profiles, term_design, terms_up_to
 from melodic_lib.data._drugs import load_drug_consumption
 from melodic_lib.data._predictors import check_independence
 from melodic_lib.data._sample import Sample
-from melodic_lib.models._base import check_number
+from melodic_lib.models._base import check_choice, check_number
 
 PENALTIES = np.arange(101) / 100
 N_FOLDS = 5
@@ -23,6 +23,7 @@ _MAX_PEOPLE = 50_000
 _GENDER, _GENDER_CODE = 1, 0.48246
 # exp(-x) is zero in double precision beyond this x.
 _UNDERFLOW = 745.0
+_MAX_REDRAWS = 1000
 
 
 class Condition(NamedTuple):
@@ -41,7 +42,7 @@ CONDITIONS = [
 
 
 class Variant(NamedTuple):
-    """The four points on which the thesis's tables and its text part ways."""
+    """The four points on which the thesis's tables and text differ, and one more."""
 
     #: Profile probabilities are proportional to exp(-distance ** power).
     power: int
@@ -51,12 +52,25 @@ class Variant(NamedTuple):
     binary_gender: bool
     #: Whether the dimensionality is the position of the last surviving dimension.
     last_position: bool
+    #: Whether people are drawn with the moments of the standardized predictors, to
+    #: which the weights belong. The thesis takes those of the data file.
+    standardized: bool = False
 
 
-VARIANTS = {
+MAIN_VARIANTS = {
     "published": Variant(4, True, True, True),
     "described": Variant(2, False, False, False),
 }
+STANDARDIZED = {"standardized": Variant(4, True, True, True, standardized=True)}
+#: As published, but following the text on one point. They run on ``PROBES`` only.
+MIXED_VARIANTS = {
+    "except-power": Variant(2, True, True, True),
+    "except-order": Variant(4, False, True, True),
+    "except-gender": Variant(4, True, False, True),
+    "except-position": Variant(4, True, True, False),
+}
+VARIANTS = MAIN_VARIANTS | MIXED_VARIANTS | STANDARDIZED
+PROBES = [Condition(3, n, order, False) for n, order in product((100, 1000), (1, 2))]
 
 
 def design(profiles: Array, order: int) -> Array:
@@ -68,8 +82,8 @@ def design(profiles: Array, order: int) -> Array:
 class Population:
     """A joint LDA fit to the drug data, taken as the truth."""
 
-    means: Array
-    covariance: Array
+    #: The predictors' means and covariances: as given, and standardized.
+    moments: list[tuple[Array, Array]]
     profiles: Array
     #: By order: the weights B, and the profile points V, in all dimensions.
     maps: dict[int, tuple[Array, Array]]
@@ -81,58 +95,78 @@ class Population:
         raw = np.asarray(drugs.X)
         X = (raw - raw.mean(axis=0)) / raw.std(axis=0, ddof=1)
         X[:, _GENDER] = raw[:, _GENDER]
-        return cls.fit(X, drugs.Y.to_numpy())
+        return cls._fit(raw, X, drugs.Y.to_numpy())
 
     @classmethod
-    def fit(cls, X: Array, Y: Array) -> Self:
-        """Take the moments and the maps from these data."""
-        sample = Sample.read(X, Y, None, "binary")
+    def from_data(cls, data: tuple[Data, Data]) -> Self:
+        """Fit other data, standardized, with the second predictor as wide as gender."""
+        if not isinstance(data, tuple | list) or len(data) != 2:
+            raise ValueError("data must be a pair (X, Y) of predictors and responses.")
+        sample = Sample.read(data[0], data[1], None, "binary")
         sample.require_complete("The simulation")
         check_independence(sample.X, sample.weights, sample.predictors.names, "")
-        X = sample.X
-        if X.shape[1] <= _GENDER:
-            raise ValueError("The simulation needs data with at least two predictors.")
-        profiles, profile = observed_profiles(sample.Y)
+        if min(sample.X.shape[1], sample.Y.shape[1]) < 2:
+            raise ValueError("data needs at least two predictors and two responses.")
+        X = (sample.X - sample.X.mean(axis=0)) / sample.X.std(axis=0, ddof=1)
+        X[:, _GENDER] *= _GENDER_CODE
+        return cls._fit(X, X, sample.Y)
+
+    @classmethod
+    def _fit(cls, raw: Array, X: Array, Y: Array) -> Self:
+        profiles, profile = observed_profiles(Y)
         maps = {}
         for order in (1, 2):
             Z = design(profiles, order)
             products = cross_products(X, profile, np.ones(len(X)), Z)
             _, B, D = canonical(products)
             maps[order] = products.whitener @ B, Z @ D
-        return cls(X.mean(axis=0), np.cov(X, rowvar=False), profiles, maps)
+        moments = [(x.mean(axis=0), np.cov(x, rowvar=False)) for x in (raw, X)]
+        return cls(moments, profiles, maps)
+
+    @property
+    def n_predictors(self) -> int:
+        """The number of predictors."""
+        return len(self.moments[0][0])
 
     def checked(self, levels: tuple[int, int, int, bool]) -> Condition:
         """Return the condition with these levels, or refuse it."""
-        if np.shape(levels) != (len(Condition._fields),):
+        if not isinstance(levels, tuple | list) or len(levels) != 4:
             raise ValueError(
                 f"A condition is (dimensions, n, order, dependent), not {levels!r}."
             )
         dimensions, n, order, dependent = levels
         check_number("order", order, 1, 2, whole=True)
+        check_choice("dependent", dependent, (True, False, np.True_, np.False_))
         most = min(self.maps[order][0].shape[1], MAX_DIMENSIONS)
         check_number("dimensions", dimensions, 1, most, whole=True)
-        check_number("n", n, N_FOLDS * len(self.means), _MAX_PEOPLE, whole=True)
+        check_number("n", n, N_FOLDS * self.n_predictors, _MAX_PEOPLE, whole=True)
         return Condition(int(dimensions), int(n), int(order), bool(dependent))
 
     def draw(
         self, condition: Condition, variant: Variant, rng: np.random.Generator
     ) -> tuple[Array, Array, Array]:
         """Return the predictors, the profile and the fold of each simulated person."""
-        n, covariance = condition.n, self.covariance
+        n, (means, covariance) = condition.n, self.moments[variant.standardized]
         B, V = (part[:, : condition.dimensions] for part in self.maps[condition.order])
         root = np.linalg.cholesky(
             covariance if condition.dependent else np.diag(np.diag(covariance))
         )
         X, energy = np.empty((n, len(root))), np.empty((n, len(V)))
         rows = np.arange(n)
-        while len(rows):
-            X[rows] = self.means + rng.standard_normal((len(rows), len(root))) @ root.T
+        for _ in range(_MAX_REDRAWS):
+            X[rows] = means + rng.standard_normal((len(rows), len(root))) @ root.T
             if variant.binary_gender:
                 X[rows, _GENDER] = rng.choice([-_GENDER_CODE, _GENDER_CODE], len(rows))
             energy[rows] = cdist(X[rows] @ B, V, "sqeuclidean") ** (variant.power // 2)
             # The thesis redraws a person so far out that no probability is left.
             nearest = energy.min(axis=1, keepdims=True)
-            rows = np.flatnonzero(nearest > _UNDERFLOW)
+            if not len(rows := np.flatnonzero(nearest > _UNDERFLOW)):
+                break
+        else:
+            raise ValueError(
+                f"In {condition}, nearly everyone falls far from all profile points. "
+                "Remove predictors that are almost collinear, or use dependent=True."
+            )
         cumulative = np.exp(nearest - energy).cumsum(axis=1)
         profile = (cumulative > rng.random((n, 1)) * cumulative[:, -1:]).argmax(axis=1)
         return X, profile, rng.permutation(n) % N_FOLDS

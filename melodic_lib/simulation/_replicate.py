@@ -24,7 +24,16 @@ def generator(
     seed: int, variant: Variant, condition: Condition, replication: int
 ) -> np.random.Generator:
     """Return a replication's own stream, which no batching or scheduling affects."""
-    return np.random.default_rng([seed, *map(int, (*variant, *condition)), replication])
+    # Standardizing or not keeps the stream, so that it is the only difference.
+    key = map(int, (*variant[:4], *condition))
+    return np.random.default_rng([seed, *key, replication])
+
+
+def cells_held(population: Population, condition: Condition) -> int:
+    """Return about how many numbers one replication keeps: its data and its paths."""
+    P = population.n_predictors
+    Q = design(population.profiles, condition.order).shape[1]
+    return condition.n * P + (N_FOLDS + 1) * len(PENALTIES) * MAX_DIMENSIONS * (P + Q)
 
 
 def replicate(
@@ -38,7 +47,7 @@ def replicate(
     profiles, ones = population.profiles, np.ones(condition.n)
     Z = design(profiles, condition.order)
     final_Z = design(profiles, 1) if variant.final_first_order else Z
-    centre = centred_columns(variant, len(population.means))
+    centre = centred_columns(variant, population.n_predictors)
     draws = [
         population.draw(condition, variant, generator(seed, variant, condition, r))
         for r in replications
