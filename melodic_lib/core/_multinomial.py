@@ -43,14 +43,15 @@ class MultinomialLoss:
         return log_totals - chosen, gradient
 
 
-def spread(columns: Array, by_term: Array, n_effects: int) -> Array:
-    """Take rows x T derivatives by the terms to derivatives by all coordinates.
+def spread(by_term: Array, predictors: Array, n_effects: int) -> Array:
+    """Take derivatives by the T terms to derivatives by all coordinates.
 
     The coordinates are the T intercepts, then the P slopes of each of the first
-    ``n_effects`` terms.
+    ``n_effects`` terms. Arguments and result have a column per row of the data,
+    which keeps NumPy's inner loops long.
     """
-    slopes = np.einsum("iq,ip->iqp", by_term[:, :n_effects], columns[:, 1:])
-    return np.hstack([by_term, slopes.reshape(len(columns), -1)])
+    slopes = by_term[:n_effects, None] * predictors
+    return np.vstack([by_term, slopes.reshape(-1, by_term.shape[1])])
 
 
 def information(design: Design, coef: Array, basis: Array, n_effects: int) -> Array:
@@ -67,12 +68,12 @@ def information(design: Design, coef: Array, basis: Array, n_effects: int) -> Ar
     # moments[p, k, j] = sum_i f_i x_ip x_ik pi_ij, where x_i0 = 1.
     moments = np.zeros((1 + n_predictors, 1 + n_predictors, n_profiles))
     for rows in row_blocks(len(design.columns), n_profiles):
-        root = np.sqrt(design.weights[rows])[:, None]
-        columns = design.columns[rows]
-        pi = normalize(columns @ coef)[0]
-        means = spread(columns, root * (pi @ basis), n_effects)
-        hessian -= means.T @ means
-        weighted = np.ascontiguousarray((root * columns[:, : 1 + n_predictors]).T)
+        root = np.sqrt(design.weights[rows])
+        pi = normalize(design.columns[rows] @ coef)[0]
+        columns = np.ascontiguousarray(design.columns[rows, : 1 + n_predictors].T)
+        means = spread(basis.T @ pi.T * root, columns[1:], n_effects)
+        hessian -= means @ means.T
+        weighted = columns * root
         for p, column in enumerate(weighted):
             moments[p, p:] += (weighted[p:] * column) @ pi
 

@@ -21,6 +21,8 @@ _MOST_MOMENTS = 20_000_000
 # Curvatures are in units of the bound. Below this they are rounding error.
 _FLAT = 1e-13
 _FIRST_DAMPING = 1e-3
+# A fit whose last Newton step was shorter than this is not running off.
+_SHORT_LEAP = 1e-2
 
 
 class ProfileFit:
@@ -102,7 +104,7 @@ class ProfileFit:
         has a tail like exp(-theta), gradient and curvature vanish together, and the
         step goes on changing some log odds by 1 for ever.
         """
-        if not self.affordable or self._last_leap < 1e-2:
+        if not self.affordable or self._last_leap < _SHORT_LEAP:
             return None
         move = None
         # A long step can also mean a loose tolerance, so go on and look again.

@@ -11,6 +11,8 @@ TABLE_LICENCE = "Licence: none is stated; the counts are published facts."
 def load_alcohol() -> Dataset:
     """Load the alcohol, cigarette and marijuana use of 2,276 high-school seniors.
 
+    They are analysed in :doc:`/book/stereotype/alcohol`.
+
     Returns
     -------
     Dataset
@@ -52,6 +54,8 @@ def load_alcohol() -> Dataset:
 
 def load_coalminers() -> Dataset:
     """Load the breathlessness and wheeze of 18,282 coalminers, by age.
+
+    They are analysed in :doc:`/book/stereotype/coalminers`.
 
     Returns
     -------

@@ -21,7 +21,8 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> pd.Series:
     one class for a single response. A pair is refused if it is not nested, or if
     the fall in deviance would not be chi-square. That rules out a test of one
     reduced rank against another, though not against full rank. It also rules out
-    models such as ``Melodic`` that treat several responses as independent.
+    models such as ``Melodic`` that treat several responses as independent. See
+    :doc:`/book/stereotype/alcohol`.
 
     Parameters
     ----------

@@ -326,8 +326,8 @@ class ExtendedStereotype(ProfileModel):
         def scores(rows: slice) -> Array:
             columns = design.columns[rows]
             gradient = fit.regression.loss.evaluate(columns @ point, rows)[1]
-            by_term = gradient @ structure.basis
-            return spread(columns, by_term, structure.n_effects) @ directions
+            by_term = structure.basis.T @ gradient.T
+            return spread(by_term, columns.T[1:], structure.n_effects).T @ directions
 
         meat = sum_of_outer_products(scores, design.weights, self.n_parameters_)
         # The estimates are linear in the coordinates, so a direction maps as they do.

@@ -38,6 +38,14 @@ class _Candidate:
     extra: tuple[Term, ...] = ()
     left_out: tuple[str, ...] = ()
 
+    def describe(self, extra: list[Any]) -> dict[str, list[Any]]:
+        """Return Z and W as an order and further terms, given ``extra`` spelled out."""
+        beyond = extra if self.associations == self.effects else []
+        return {
+            "effects": [self.effects, *extra],
+            "associations": [self.associations, *beyond],
+        }
+
 
 def select_stereotype(
     model: ExtendedStereotype,
@@ -110,7 +118,8 @@ def select_stereotype(
         raise ValueError("X is None. Pass the predictors, one row per person.")
     sample = Sample.read(X, Y, sample_weight, "binary")
     columns, n_responses = sample.predictors.columns, sample.Y.shape[1]
-    keep = [keep] if isinstance(keep, str) else [str(name) for name in keep]
+    single = isinstance(keep, str) or not isinstance(keep, Iterable)
+    keep = [str(name) for name in ([keep] if single else keep)]
     if unknown := [name for name in keep if name not in columns]:
         raise ValueError(
             f"keep names {listed(unknown)}. Choose from {listed(columns, 30)}."
@@ -162,20 +171,16 @@ class _Search:
         extra: list[Any] = term_names(candidate.extra, names)
         if any(":" in name for name in names):
             extra = [tuple(names[r] for r in term) for term in candidate.extra]
-        beyond = extra if candidate.associations == candidate.effects else []
-        model = clone(self.template).set_params(
-            effects=[candidate.effects, *extra] if extra else candidate.effects,
-            associations=(
-                [candidate.associations, *beyond] if beyond else candidate.associations
-            ),
-        )
+        model = clone(self.template)
+        for argument, terms in candidate.describe(extra).items():
+            model.set_params(**{argument: terms if len(terms) > 1 else terms[0]})
         sample = _without(self.sample, candidate.left_out)
         most = min(model._read_design(sample)[1].pattern.shape)
         return model.set_params(n_components=min(candidate.rank, most)), sample
 
     def _record(self, candidate: _Candidate, fit: ExtendedStereotype) -> float:
         extra = term_names(candidate.extra, self.sample.responses.names)
-        beyond = extra if candidate.associations == candidate.effects else []
+        Z, W = (" + ".join(map(str, t)) for t in candidate.describe(extra).values())
         n_dropped = len(fit.unidentified_terms_)
         troubles = {
             "not converged": not fit.converged_,
@@ -187,9 +192,9 @@ class _Search:
             {
                 "step": self.step,
                 "n_components": fit.n_components_,
-                "effects": " + ".join([str(candidate.effects), *extra]),
+                "effects": Z,
                 "left_out": ", ".join(candidate.left_out),
-                "associations": " + ".join([str(candidate.associations), *beyond]),
+                "associations": W,
                 "deviance": fit.deviance_,
                 "n_parameters": fit.n_parameters_,
                 self.criterion: value,

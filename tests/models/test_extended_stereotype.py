@@ -1,6 +1,7 @@
 """The estimates and their errors, against statsmodels, VGAM and first principles."""
 
 import json
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -100,6 +101,10 @@ TABLE_1 = {  # the terms of gender, of race, of their product and of W; G^2; df
     "6": ("AM", "A", [], PAIRS, 19.91, 19),
     "7": ("A", "A", [], PAIRS, 28.81, 20),
 }
+DEVIANCES = {  # at the optimum, by an independent calculation
+    **{"1": 7900.177, "2": 6590.376, "5": 6591.771, "7": 6603.841},
+    **{"4a": 6776.235, "4b": 6681.994, "4c": 7088.508},
+}
 
 
 @pytest.mark.parametrize("row", TABLE_1)
@@ -120,6 +125,8 @@ def test_every_row_of_table_1_is_its_poisson_loglinear_model(row):
     saturated = -2 * cells.n @ np.log(shares.where(shares > 0, 1))
     assert model.deviance_ - saturated == pytest.approx(reference.deviance, abs=1e-5)
     assert reference.deviance == pytest.approx(g2, abs=0.005)
+    if row in DEVIANCES:
+        assert model.deviance_ == pytest.approx(DEVIANCES[row], abs=1e-3)
     assert 28 - model.n_parameters_ == reference.df_resid == df
     assert len(model.coef_table()) == model.n_parameters_
     if row == "6":  # with Z of order 1, a slope does not depend on the coding
@@ -144,6 +151,20 @@ def test_drug_data(drug_data, drugs, profiles, n_profiles, deviance):
     assert len(model.profiles_) == n_profiles
     assert model.deviance_ == pytest.approx(deviance, abs=1e-3)
     assert model.n_passes_ <= 20
+
+
+def test_ten_times_the_rows_need_no_more_passes_and_memory_in_proportion(people):
+    X, Y, _ = people
+    peaks, passes = [], []
+    for times in (3, 30):
+        rows = np.tile(X.index, times)
+        data = X.to_numpy()[rows], Y.to_numpy()[rows]
+        tracemalloc.start()
+        passes.append(ExtendedStereotype().fit(*data).n_passes_)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert passes[1] <= passes[0]
+    assert peaks[1] <= 12 * peaks[0]
 
 
 @pytest.mark.parametrize("rank", [0, 1, 2, 3])

@@ -97,6 +97,8 @@ def test_an_empty_margin_among_all_profiles_warns():
     with pytest.warns(SeparationWarning, match="'A:M'.*profiles=\"observed\""):
         model = ExtendedStereotype(profiles="all").fit(X, Y, NESTED)
     assert np.isfinite(model.predict_proba(X)).all()
+    with pytest.warns(SeparationWarning, match="standard errors and tests mean"):
+        model.coef_table()
 
 
 @pytest.mark.parametrize("rank", [1, 2])

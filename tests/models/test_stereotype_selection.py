@@ -84,6 +84,7 @@ def test_unconverged_candidates_are_noted():
         (ExtendedStereotype(effects=["A"]), {}, "starts from an order"),
         (ExtendedStereotype(9), {}, "n_components"),
         (LARGEST, {"keep": ["age"]}, "keep names 'age'"),
+        (LARGEST, {"keep": None}, "keep names 'None'"),
         (LARGEST, {"criterion": "qic"}, "criterion"),
     ],
 )
