@@ -66,42 +66,49 @@ def threshold_paths(
 
     # The state of each sample. Of D, the next round needs only CD.
     fitted = np.zeros((len(samples), cross.shape[1], width))
-    left, at, rounds = np.zeros((3, len(samples)), dtype=int)
+    left, steps, rounds = np.zeros((3, len(samples)), dtype=int)
     positions = np.tile(np.arange(1, width + 1), (len(samples), 1))
-    previous = np.full(len(samples), np.inf)
+    losses = np.full(len(samples), np.inf)
     for s, sample in enumerate(samples):
         start = canonical(sample)[2][:, :width]
         left[s] = start.shape[1]
         fitted[s, :, : left[s]] = sample.cross @ start
+        paths.last_position[s], positions[s, left[s] :] = left[s], 0
 
     while m := left.max():
         now = np.flatnonzero(left == m)
-        B = _left_singular_vectors(fitted[now, :, :m])
-        D = soft_threshold(regression[now] @ B, penalties[at[now], None, None])
-        fitted[now, :, :m] = CD = cross[now] @ D
-        alive = np.einsum("sqm,sqm->sm", D, D) > 0
-        survivors = alive.sum(axis=1)
-        # |XB - GZD|^2 = N (M - 2 tr B'CD + tr D'Omega D), over the survivors.
-        loss = total[now] * (survivors - 2 * _inner(B, CD) + _inner(D, gram[now] @ D))
-        for i in np.flatnonzero(survivors < m):
-            s, order = now[i], np.argsort(~alive[i], kind="stable")
-            B[i], D[i] = (B[i] * alive[i])[:, order], D[i][:, order]
-            fitted[s, :, :m], positions[s, :m] = CD[i][:, order], positions[s, order]
-            left[s] = survivors[i]
+        C, Omega, to_weights, N = cross[now], gram[now], regression[now], total[now]
+        CD = fitted[now, :, :m]
+        at, count, previous = steps[now], rounds[now], losses[now]
+        # This group keeps going until one of them loses a dimension or finishes.
+        intact = True
+        while intact and at.max() < len(penalties):
+            B = _left_singular_vectors(CD)
+            D = soft_threshold(to_weights @ B, penalties[at][:, None, None])
+            CD, alive = C @ D, np.einsum("sqm,sqm->sm", D, D) > 0
+            survivors = m if (intact := alive.all()) else alive.sum(axis=1)
+            # |XB - GZD|^2 = N (M - 2 tr B'CD + tr D'Omega D), over the survivors.
+            loss = N * (survivors - 2 * _inner(B, CD) + _inner(D, Omega @ D))
+            for i in () if intact else np.flatnonzero(survivors < m):
+                s, order = now[i], np.argsort(~alive[i], kind="stable")
+                B[i], D[i] = (B[i] * alive[i])[:, order], D[i][:, order]
+                CD[i], left[s] = CD[i][:, order], survivors[i]
+                positions[s, :m] = (positions[s, :m] * alive[i])[order]
+                paths.last_position[s, at[i] :] = positions[s].max()
 
-        rounds[now] += 1
-        settled = previous[now] - loss < tol
-        previous[now] = loss
-        stop = (settled | (rounds[now] >= max_iter)) & (survivors > 0)
-        done = now[stop]
-        here = done, at[done]
-        paths.B[*here, :, :m], paths.D[*here, :, :m] = B[stop], D[stop]
-        paths.n_dimensions[here] = left[done]
-        paths.last_position[here] = positions[done, left[done] - 1]
-        paths.n_iter[here], paths.converged[here] = rounds[done], settled[stop]
-        at[done] += 1
-        rounds[done], previous[done] = 0, np.inf
-        left[done[at[done] == len(penalties)]] = 0
+            count += 1
+            settled = previous - loss < tol
+            # A later round at the same penalty overwrites this one.
+            paths.B[now, at, :, :m], paths.D[now, at, :, :m] = B, D
+            paths.n_iter[now, at], paths.converged[now, at] = count, settled
+            stop = settled | (count >= max_iter)
+            at += stop
+            count[stop], previous = 0, np.where(stop, np.inf, loss)
+        fitted[now, :, :m] = CD
+        steps[now], rounds[now], losses[now] = at, count, previous
+        left[steps == len(penalties)] = 0
+    paths.n_dimensions[:] = paths.D.any(axis=2).sum(axis=2)
+    paths.converged[paths.n_dimensions == 0] = True
     return paths
 
 
