@@ -131,12 +131,15 @@ class RowEffects(RowRule):
         super().__init__(regime, penalty)
         self.centred = regime.shifts or regime.kind == "common"
         self.start = np.zeros(self.shape[0])
+        # Stored as the length of its row of theta, an effect extrapolates far better.
+        self._unit = np.sqrt(self.shape[1])
 
     def theta(self, parameters: Array) -> Array:
-        return parameters[:, None] + np.zeros(self.shape[1])
+        return parameters[:, None] / self._unit + np.zeros(self.shape[1])
 
     def target(self, parameters: Array, gradient: Array) -> Array:
-        return super().target(parameters, gradient).reshape(self.shape).mean(axis=1)
+        H = super().target(parameters, gradient).reshape(self.shape)
+        return self._unit * H.mean(axis=1)
 
     def project(self, target: Array, current: Array) -> Array:
         return self._centre(target)
@@ -150,11 +153,11 @@ class Additive(RowEffects):
         self.start = np.zeros(sum(self.shape))
 
     def theta(self, parameters: Array) -> Array:
-        return np.add.outer(*np.split(parameters, self.shape[:1]))
+        return np.add.outer(*np.split(parameters / self._unit, self.shape[:1]))
 
     def target(self, parameters: Array, gradient: Array) -> Array:
         H = RowRule.target(self, parameters, gradient).reshape(self.shape)
-        return np.append(H.mean(axis=1), self.shares @ H)
+        return self._unit * np.append(H.mean(axis=1), self.shares @ H)
 
     def project(self, target: Array, current: Array) -> Array:
         rows, columns = np.split(target, self.shape[:1])

@@ -1,5 +1,7 @@
 """The probit models with parameters for each row."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,7 +92,7 @@ def test_without_a_penalty_an_extreme_row_is_reported(model, Y):
 
 def test_a_table_too_large_for_extrapolation_takes_plain_steps(Y, monkeypatch):
     fast, plain = ProbitPCA(1).fit(Y), ProbitPCA(1, solver="mm").fit(Y)
-    monkeypatch.setattr("melodic_lib.models._probit_rows.MAX_CELLS", 50 * Y.size)
+    monkeypatch.setattr(inspect.getmodule(ProbitPCA._fit), "MAX_CELLS", 50 * Y.size)
     large = ProbitPCA(1).fit(Y)
     assert large.n_passes_ == plain.n_passes_ > fast.n_passes_
     assert_allclose(large.scores_, fast.scores_, atol=1e-5)
