@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+from nbval.kernel import RunningKernel
 
 from tools.notebooks import needs_drug_data, why_no_drug_data
 
@@ -16,6 +17,14 @@ if "MELODIC_DATA" in os.environ:  # chapters run in their own folders
 matplotlib.use("agg")
 
 collect_ignore_glob = ["book/_ext/*", "*/__main__.py"]
+
+
+def _execute_with_history(self, source, allow_stdin=None):
+    return self.kc.execute(source, allow_stdin=allow_stdin, stop_on_error=False)
+
+
+# nbval keeps no history, and without it IPython ignores the semicolon that ends a cell.
+RunningKernel.execute_cell_input = _execute_with_history
 
 
 def _needs_drug_data(item, cache):

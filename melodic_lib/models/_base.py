@@ -181,7 +181,14 @@ class PredictorModel(Model):
         self.predictor_scales_ = np.sqrt(squares / divisor)
 
     def _check_predictors(self, sample: Sample) -> None:
-        check_independence(sample.X, sample.weights, sample.predictors.names, "")
+        """Refuse predictors that do not determine their slopes, unless a ridge does."""
+        remedy = ""
+        if hasattr(self, "ridge"):
+            check_number("ridge", self.ridge, 0)
+            if self.ridge:
+                return
+            remedy = ", or set ridge to a small value such as 0.01"
+        check_independence(sample.X, sample.weights, sample.predictors.names, remedy)
 
     def _read_predictors(self, X: Data) -> Array:
         """Return the coded predictors of new people."""

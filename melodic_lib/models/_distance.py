@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.linalg import block_diag
 from scipy.special import expit, logit, xlogy
-from sklearn.base import TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
@@ -25,16 +24,16 @@ from melodic_lib.inference._covariance import (
     regression_scores,
     sum_of_outer_products,
 )
-from melodic_lib.models._base import Dimensions, PredictorModel, SeparationWarning
+from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._likelihood import (
-    INTERCEPT,
     StandardErrors,
     stack_coefficients,
 )
+from melodic_lib.models._map import MapModel
 from melodic_lib.plots._biplot import distance_biplot
 
 
-class DistanceModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel):
+class DistanceModel(MapModel, StandardErrors):
     """Base of ``Melodic`` and ``LogisticDistance``.
 
     A subclass finds the whitened coefficients and calls ``_set_coefficients``. It
@@ -83,11 +82,7 @@ class DistanceModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel
             )
             for weights, loadings in factors
         ]
-        self.start_deviances_ = np.array([2 * s.losses[-1] for s in solutions])
-        # Of the starts that tie, the first: rounding must not choose among them.
-        ties = self.start_deviances_ <= self.start_deviances_.min() + 1e-6
-        best = solutions[int(ties.argmax())]
-        self._record(best)
+        best = solutions[self._record_best(solutions)]
         return pattern.coefficients(best.point), *pattern.unpack(best.point)[1:]
 
     def _set_coefficients(self, regression: Regression, coef: Array) -> None:
@@ -136,18 +131,8 @@ class DistanceModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel
                 SeparationWarning,
             )
 
-    @property
-    def scores_(self) -> Array:
-        """The training rows' positions on the map, people x dimensions (U)."""
-        check_is_fitted(self)
-        return self._positions(self._sample.X)
-
     def _positions(self, X: Array) -> Array:
-        return (X - self.predictor_means_) @ self.predictor_weights_ + self.centre_
-
-    def transform(self, X: Data) -> Array:
-        """Return the people's positions on the map, people x dimensions."""
-        return self._positions(self._read_predictors(X))
+        return super()._positions(X) + self.centre_
 
     def decision_function(self, X: Data) -> Array:
         """Return the log odds of a 1, people x responses."""
@@ -186,15 +171,7 @@ class DistanceModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel
             The intercept and the predictors in rows, the responses in columns.
         """
         check_is_fitted(self)
-        intercepts, slopes = self.intercept_, self.coef_
-        if standardized:
-            intercepts = intercepts + slopes @ self.predictor_means_
-            slopes = slopes * self.predictor_scales_
-        return pd.DataFrame(
-            np.vstack([intercepts, slopes.T]),
-            index=[INTERCEPT, *self.predictor_names_],
-            columns=list(self.response_names_),
-        )
+        return self._implied(self.response_names_, standardized)
 
     def quality_of_representation(self) -> pd.Series:
         """Return, per response, the share of a separate regression's gain that is kept.
@@ -252,10 +229,6 @@ class DistanceModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel
             self.predictor_names_,
             "response",
         )
-
-    def _free_effects(self) -> Array:
-        left, values, _ = np.linalg.svd(self.loadings_, full_matrices=False)
-        return left[:, values > 1e-10 * values.max()]
 
     def _tangent(self, weights: Array, gradient: Array) -> tuple[Array, Array]:
         """Return the moves open to the whitened slopes, and their bending."""

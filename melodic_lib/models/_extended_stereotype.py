@@ -154,11 +154,7 @@ class ExtendedStereotype(ProfileModel):
         else:
             starts = iter([design.whiten(warm._by_profile[0], warm._by_profile[1:])])
         runs = [(run := copy(fit), run.solve(start, **options)) for start in starts]
-        self.start_deviances_ = np.array([2 * run[1].losses[-1] for run in runs])
-        # Of the starts that tie, the first: rounding must not choose among them.
-        ties = self.start_deviances_ <= self.start_deviances_.min() + 1e-6
-        fit, solution = runs[int(ties.argmax())]
-        self._record(solution)
+        fit, solution = runs[self._record_best([solution for _, solution in runs])]
         self._report(design, solution.point)
         move = fit.escape(solution.point) if solution.converged else None
         self._separated = move is not None
@@ -307,7 +303,7 @@ class ExtendedStereotype(ProfileModel):
         return every.iloc[term * len(own) + predictor]
 
     def _free_effects(self) -> Array | None:
-        return np.linalg.qr(self.loadings_)[0] if self._restricts_rank() else None
+        return super()._free_effects() if self._restricts_rank() else None
 
     def _information(self) -> Information:
         fit = self._problem()

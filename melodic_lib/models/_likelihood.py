@@ -1,5 +1,8 @@
 """What the likelihood models share: the iteration's record, criteria and errors."""
 
+from collections.abc import Sequence
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
@@ -51,6 +54,14 @@ class LikelihoodModel(Model):
                 ConvergenceWarning,
             )
 
+    def _record_best(self, solutions: Sequence[Solution]) -> int:
+        """Record the best of several starts, and return its position."""
+        self.start_deviances_ = np.array([2 * s.losses[-1] for s in solutions])
+        # Of the starts that tie, the first: rounding must not choose among them.
+        ties = self.start_deviances_ <= self.start_deviances_.min() + 1e-6
+        self._record(solutions[best := int(ties.argmax())])
+        return best
+
     @property
     def aic_(self) -> float:
         """The deviance plus twice the number of parameters."""
@@ -71,17 +82,31 @@ class LikelihoodModel(Model):
         }
 
 
-def stack_coefficients(
-    intercepts: Array, slopes: Array, outcomes: Array, predictors: Array, name: str
-) -> pd.Series:
-    """Label intercepts (R) and slopes (R x P), one outcome after another."""
+@lru_cache(maxsize=8)  # a bootstrap asks for the same labels a thousand times
+def _labels(outcomes: tuple, predictors: tuple, name: str) -> pd.MultiIndex:
     labels = [list(outcomes), [INTERCEPT, *predictors]]
-    index = pd.MultiIndex(
+    return pd.MultiIndex(
         levels=labels,
         codes=np.indices([len(part) for part in labels]).reshape(2, -1),
         names=[name, "predictor"],
     )
+
+
+def stack_coefficients(
+    intercepts: Array, slopes: Array, outcomes: Array, predictors: Array, name: str
+) -> pd.Series:
+    """Label intercepts (R) and slopes (R x P), one outcome after another."""
+    index = _labels(tuple(outcomes), tuple(predictors), name).view()
     return pd.Series(np.column_stack([intercepts, slopes]).ravel(), index=index)
+
+
+def penalized(settings: str) -> ValueError:
+    """Return the refusal of standard errors for a penalized fit."""
+    return ValueError(
+        "Penalized estimates are biased towards zero, so the usual tests and "
+        f"intervals do not hold. Refit with {settings}, or use bootstrap to see how "
+        "stable the estimates are."
+    )
 
 
 class StandardErrors(LikelihoodModel):

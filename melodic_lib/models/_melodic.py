@@ -11,11 +11,11 @@ from melodic_lib.core._logistic_newton import NEWTON_PREDICTORS, LowRankNewton
 from melodic_lib.core._regression import Regression
 from melodic_lib.core._structures import LowRank, orientation, principal_axes
 from melodic_lib.core._tangent import count_free_slopes
-from melodic_lib.data._predictors import check_independence
 from melodic_lib.data._sample import Sample
 from melodic_lib.inference._covariance import Information
 from melodic_lib.models._base import check_number
 from melodic_lib.models._distance import DistanceModel
+from melodic_lib.models._likelihood import penalized
 from melodic_lib.models._structure import read_structure
 
 
@@ -116,14 +116,6 @@ class Melodic(DistanceModel):
         self.tol = tol
         self.max_iter = max_iter
 
-    def _check_predictors(self, sample: Sample) -> None:
-        check_number("ridge", self.ridge, 0)
-        if not self.ridge:
-            remedy = ", or set ridge to a small value such as 0.01"
-            check_independence(
-                sample.X, sample.weights, sample.predictors.names, remedy
-            )
-
     def _regression(self, sample: Sample) -> Regression:
         return Regression(LogisticLoss(sample.Y), sample.X, sample.weights, self.ridge)
 
@@ -145,10 +137,7 @@ class Melodic(DistanceModel):
     def _fit_free(self, regression: Regression, warm: Self | None) -> tuple[Array, ...]:
         """Algorithm 1: return the whitened coefficients, B and D."""
         start = self._start(regression, warm)
-        n_predictors, n_responses = start[1:].shape
-        why = f"There are {n_predictors} predictor(s) and {n_responses} response(s)."
-        most = min(n_predictors, n_responses)
-        check_number("n_components", self.n_components, 1, most, whole=True, why=why)
+        self._check_rank(self.n_components)
 
         def majorize(coef: Array) -> tuple[float, Array]:
             loss, target = regression.majorize(coef)
@@ -159,7 +148,7 @@ class Melodic(DistanceModel):
 
         structure = LowRank(self.n_components, self.nuclear / LogisticLoss.curvature)
         options = self._solver_options()
-        if self.ridge or self.nuclear or n_predictors > NEWTON_PREDICTORS:
+        if self.ridge or self.nuclear or len(start) - 1 > NEWTON_PREDICTORS:
             self._record(solution := minimize(majorize, structure, start, **options))
         else:
             loss = LogisticLoss(self._sample.Y)
@@ -225,9 +214,5 @@ class Melodic(DistanceModel):
 
     def _information(self) -> Information:
         if self.ridge or self.nuclear:
-            raise ValueError(
-                "Penalized estimates are biased towards zero, so the usual tests and "
-                "intervals do not hold. Refit with ridge=0 and nuclear=0, or use "
-                "bootstrap to see how stable the estimates are."
-            )
+            raise penalized("ridge=0 and nuclear=0")
         return super()._information()

@@ -34,12 +34,8 @@ class ProbitAdditive(RowModel):
         Each row adds ``penalty / 2`` times its mean of theta squared to the loss.
         The default is 1. At 0, the paper's loss, the fit warns if no finite optimum
         exists.
-    solver : {"accelerated", "mm"}
-        ``"mm"`` is plain block relaxation. The default converges in fewer passes.
-    tol : float
-        Stop when a plain step moves no theta or threshold by more than this.
-    max_iter : int
-        The most iterations.
+    solver, tol, max_iter
+        As in :class:`ProbitPCA`.
 
     Attributes
     ----------

@@ -28,12 +28,8 @@ class ProbitItemAnalysis(RowModel):
         every item has an infinite score.
     thresholds, cutpoints, fit_intercept
         The threshold regime, as in :class:`ProbitRegression`.
-    solver : {"accelerated", "mm"}
-        ``"mm"`` is plain block relaxation. The default converges in fewer passes.
-    tol : float
-        Stop when a plain step moves no theta or threshold by more than this.
-    max_iter : int
-        The most iterations.
+    solver, tol, max_iter
+        As in :class:`ProbitPCA`.
 
     Attributes
     ----------
@@ -45,15 +41,8 @@ class ProbitItemAnalysis(RowModel):
         The fitted theta. Here and in ``scores_``, rows of weight zero are left out.
     thresholds_, intercept_, scale_
         As in :class:`ProbitRegression`.
-    deviance_, null_deviance_ : float
-        Without the penalty: of the model, and of the thresholds alone.
-    n_parameters_ : int
-        The count, with every person's parameters. It grows with the data, so
-        ``aic_`` and ``bic_`` are no guide here.
-    penalty_ : float
-        The penalty that was used.
-    loss_curve_, n_iter_, n_passes_, converged_
-        The record of the iteration. The curve includes twice the penalty.
+    deviance_, null_deviance_, n_parameters_, penalty_, loss_curve_, converged_
+        As in :class:`ProbitPCA`, and so are ``n_iter_`` and ``n_passes_``.
 
     Examples
     --------

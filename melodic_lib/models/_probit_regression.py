@@ -5,7 +5,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
@@ -14,7 +13,6 @@ from melodic_lib.core._probit_regression import NEWTON_LIMIT, Linear
 from melodic_lib.core._probit_rules import Relaxation, principal_components
 from melodic_lib.core._structures import orientation
 from melodic_lib.data._columns import check_size, listed
-from melodic_lib.data._predictors import check_independence
 from melodic_lib.data._sample import Sample
 from melodic_lib.inference._covariance import (
     COV_TYPES,
@@ -23,19 +21,15 @@ from melodic_lib.inference._covariance import (
     sum_of_outer_products,
 )
 from melodic_lib.models._base import (
-    Dimensions,
-    PredictorModel,
     check_choice,
-    check_number,
 )
-from melodic_lib.models._likelihood import StandardErrors
+from melodic_lib.models._likelihood import StandardErrors, penalized
+from melodic_lib.models._map import MapModel
 from melodic_lib.models._probit import ProbitModel
 from melodic_lib.plots._ordinal import ordinal_biplot
 
 
-class ProbitRegression(
-    TransformerMixin, Dimensions, ProbitModel, StandardErrors, PredictorModel
-):
+class ProbitRegression(MapModel, ProbitModel, StandardErrors):
     """Probit regression of ordinal responses, optionally of reduced rank.
 
     P(y <= c) = Phi(threshold_c - intercept - x'coef), so a positive coefficient
@@ -121,14 +115,6 @@ class ProbitRegression(
         self.tol = tol
         self.max_iter = max_iter
 
-    def _check_predictors(self, sample: Sample) -> None:
-        check_number("ridge", self.ridge, 0)
-        if not self.ridge:
-            remedy = ", or set ridge to a small value such as 0.01"
-            check_independence(
-                sample.X, sample.weights, sample.predictors.names, remedy
-            )
-
     def _rule(self) -> Linear:
         return Linear(self._regime(), self._sample.X, self.n_components_, self.ridge)
 
@@ -139,8 +125,7 @@ class ProbitRegression(
         n_predictors, n_responses = sample.X.shape[1], sample.Y.shape[1]
         most = min(n_predictors, n_responses)
         rank = most if self.n_components is None else self.n_components
-        why = f"There are {n_predictors} predictor(s) and {n_responses} response(s)."
-        check_number("n_components", rank, 1, most, whole=True, why=why)
+        self._check_rank(rank)
         self.n_components_ = rank
 
         rule = self._rule()
@@ -175,17 +160,6 @@ class ProbitRegression(
         self.loadings_ = axes * spread
         self.predictor_weights_ = self.coef_.T @ axes / np.where(spread > 0, spread, 1)
         self.n_components_ = len(spread)
-
-    @property
-    def scores_(self) -> Array:
-        """The training rows' positions on the map, people x dimensions (U)."""
-        check_is_fitted(self)
-        return (self._sample.X - self.predictor_means_) @ self.predictor_weights_
-
-    def transform(self, X: Data) -> Array:
-        """Return the people's positions on the map, people x dimensions."""
-        centred = self._read_predictors(X) - self.predictor_means_
-        return centred @ self.predictor_weights_
 
     def decision_function(self, X: Data) -> Array:
         """Return the latent means that ``thresholds_`` cut, people x responses."""
@@ -298,17 +272,9 @@ class ProbitRegression(
         )
         return pd.Series(self.coef_.ravel(), index=index)
 
-    def _free_effects(self) -> Array:
-        left, values, _ = np.linalg.svd(self.loadings_, full_matrices=False)
-        return left[:, values > 1e-10 * values.max()]
-
     def _information(self, thresholds: bool = False) -> Information:
         if self.ridge:
-            raise ValueError(
-                "Penalized estimates are biased towards zero, so the usual tests and "
-                "intervals do not hold. Refit with ridge=0, or use bootstrap to see "
-                "how stable the estimates are."
-            )
+            raise penalized("ridge=0")
         rule = self._rule()
         owner, parameters = rule.regime.owner, self._whitened(rule)
         size = len(owner) + len(parameters)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
@@ -17,13 +16,14 @@ from melodic_lib.core._multinomial import MultinomialLoss, normalize
 from melodic_lib.core._profiles import Term
 from melodic_lib.core._regression import row_blocks
 from melodic_lib.data._columns import check_size, listed
-from melodic_lib.models._base import Dimensions, PredictorModel, SeparationWarning
-from melodic_lib.models._likelihood import INTERCEPT, StandardErrors
+from melodic_lib.models._base import SeparationWarning
+from melodic_lib.models._likelihood import StandardErrors
+from melodic_lib.models._map import MapModel
 from melodic_lib.models._terms import Terms, in_order, locate, term_names
 from melodic_lib.plots._stereotype import stereotype_biplot
 
 
-class ProfileModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel):
+class ProfileModel(MapModel, StandardErrors):
     """Base of ``ExtendedStereotype``, which sets the attributes below."""
 
     _allows_missing = False
@@ -37,24 +37,10 @@ class ProfileModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel)
     effect_terms_: Array
     association_terms_: Array
     association_weights_: Array
-    intercept_: Array
-    coef_: Array
-    predictor_weights_: Array
 
     def _restricts_rank(self) -> bool:
         pattern = self._terms.pattern
         return bool(pattern.all()) and 0 < self.n_components_ < min(pattern.shape)
-
-    @property
-    def scores_(self) -> Array:
-        """The training rows' scores, people x dimensions (U)."""
-        check_is_fitted(self)
-        return (self._sample.X - self.predictor_means_) @ self.predictor_weights_
-
-    def transform(self, X: Data) -> Array:
-        """Return the people's scores, people x dimensions."""
-        centred = self._read_predictors(X) - self.predictor_means_
-        return centred @ self.predictor_weights_
 
     def _thetas(self, X: Array) -> Iterator[tuple[slice, Array]]:
         """Yield the linear predictor, a block of rows at a time."""
@@ -223,15 +209,7 @@ class ProfileModel(TransformerMixin, Dimensions, StandardErrors, PredictorModel)
             The intercept and the predictors in rows, the terms in columns.
         """
         check_is_fitted(self)
-        intercepts, slopes = self.intercept_, self.coef_
-        if standardized:
-            intercepts = intercepts + slopes @ self.predictor_means_
-            slopes = slopes * self.predictor_scales_
-        return pd.DataFrame(
-            np.vstack([intercepts, slopes.T]),
-            index=[INTERCEPT, *self.predictor_names_],
-            columns=list(self.effect_terms_),
-        )
+        return self._implied(self.effect_terms_, standardized)
 
     def _covariance(self, cov_type: str) -> Array:
         covariance = super()._covariance(cov_type)

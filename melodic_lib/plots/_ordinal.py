@@ -12,7 +12,6 @@ from matplotlib.patches import Patch, Polygon
 
 from melodic_lib._typing import Array
 from melodic_lib.core._probit import category_probabilities
-from melodic_lib.data._columns import listed
 from melodic_lib.plots import _parts as parts
 from melodic_lib.plots._labels import keep_clear
 from melodic_lib.plots._strip import Strip, strip_size
@@ -34,18 +33,6 @@ def _legend(ax: Axes, handles: list[Any], levels: Sequence[Any]) -> None:
         text.set_parse_math(False)
 
 
-def _chosen(choice: Any, names: Sequence[str], argument: str) -> list[int]:
-    names = list(names)
-    if isinstance(choice, bool):
-        return list(range(len(names))) if choice else []
-    wanted = [choice] if isinstance(choice, str) else list(choice)
-    if unknown := [name for name in wanted if name not in names]:
-        raise ValueError(
-            f"{argument} names {listed(unknown)}. Choose from {listed(names, 30)}."
-        )
-    return [names.index(name) for name in wanted]
-
-
 def ordinal_biplot(
     model: Any,
     cuts: list[Array],
@@ -60,10 +47,10 @@ def ordinal_biplot(
     names, weights = model.dimension_names_[shown], model._sample.weights
     scores, loadings = model.scores_[:, shown], model.loadings_[:, shown]
     levels = list(model._sample.responses.levels.values())
-    drawn = _chosen(responses, model.response_names_, "responses")
+    drawn = parts.pick("responses", responses, model.response_names_)
     steps, step_names = np.empty((0, len(shown))), []
     if predictors is not False:
-        picked = _chosen(predictors, model.predictor_names_, "predictors")
+        picked = parts.pick("predictors", predictors, model.predictor_names_)
         steps = model.predictor_weights_ * model.predictor_scales_[:, None]
         steps, step_names = steps[picked][:, shown], model.predictor_names_[picked]
 

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 
 from melodic_lib._typing import Array
+from melodic_lib.data._columns import listed
 from melodic_lib.plots._labels import add_label, keep_clear
 from melodic_lib.plots._style import PEOPLE, PREDICTOR, RESPONSE
 
@@ -41,6 +42,21 @@ def pick_dimensions(dimensions: Any, available: int) -> list[int]:
             f"not {dimensions!r}."
         )
     return [int(m) - 1 for m in chosen]
+
+
+def pick(
+    argument: str, wanted: bool | Sequence[str], names: Iterable[str]
+) -> list[int]:
+    """Return the positions of all of ``names``, of none, or of those ``wanted``."""
+    names = list(names)
+    if isinstance(wanted, bool):
+        return list(range(len(names))) if wanted else []
+    wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+    if unknown := [name for name in wanted if name not in names]:
+        raise ValueError(
+            f"{argument} names {listed(unknown)}. Choose from {listed(names, 30)}."
+        )
+    return [names.index(name) for name in wanted]
 
 
 def set_frame(ax: Axes, points: Iterable[Array], names: Sequence[str]) -> None:

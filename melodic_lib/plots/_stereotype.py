@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 from melodic_lib._typing import Array
 from melodic_lib.core._profiles import profile_names
-from melodic_lib.data._columns import listed
 from melodic_lib.plots import _parts as parts
 from melodic_lib.plots._strip import Strip, strip_size
 from melodic_lib.plots._style import INK, RESPONSE
@@ -38,9 +37,9 @@ def stereotype_biplot(
     scores = model.scores_[:, shown]
     points = model.profile_scores_[: None if profiles else 0, shown]
     labels = profile_names(model.profiles_[: len(points)])
-    rows = _chosen("terms", terms, list(model.effect_terms_))
+    rows = parts.pick("terms", terms, model.effect_terms_)
     term_names, loadings = model.effect_terms_[rows], model.loadings_[rows][:, shown]
-    rows = _chosen("predictors", predictors, list(model.predictor_names_))
+    rows = parts.pick("predictors", predictors, model.predictor_names_)
     predictor_names = model.predictor_names_[rows]
     steps = (model.predictor_weights_.T * model.predictor_scales_).T[rows][:, shown]
     # u'd rises by 1 over a move of d / |d|^2.
@@ -86,14 +85,3 @@ def _term_rows(strip: Strip, units: Array, names: Any, reach: float) -> None:
             )
             head = ">" if unit > 0 else "<"
             strip.ax.plot(np.sign(unit) * reach, y, head, ms=6, color=RESPONSE)
-
-
-def _chosen(argument: str, wanted: bool | Sequence[str], names: list[str]) -> list[int]:
-    if isinstance(wanted, bool):
-        return list(range(len(names))) if wanted else []
-    wanted = [wanted] if isinstance(wanted, str) else list(wanted)
-    if unknown := [name for name in wanted if name not in names]:
-        raise ValueError(
-            f"{argument} names {listed(unknown)}. Choose from {listed(names, 30)}."
-        )
-    return [names.index(name) for name in wanted]
