@@ -40,6 +40,8 @@ _YES = (1, 2, "1", "2", "y", "yes", "true")
 def joint_error(Y_true: Data, Y_pred: Data, *, sample_weight: Data = None) -> float:
     """Return the share of people with at least one response predicted wrongly.
 
+    See :doc:`/book/joint_lda/model`.
+
     Parameters
     ----------
     Y_true, Y_pred : array or DataFrame, people x responses
@@ -60,6 +62,8 @@ def joint_error(Y_true: Data, Y_pred: Data, *, sample_weight: Data = None) -> fl
 
 def marginal_error(Y_true: Data, Y_pred: Data, *, sample_weight: Data = None) -> float:
     """Return the share of all responses that are predicted wrongly.
+
+    See :doc:`/book/joint_lda/model`.
 
     Parameters
     ----------
@@ -88,6 +92,8 @@ def joint_confusion(
     Y_true: Data, Y_pred: Data, *, sample_weight: Data = None
 ) -> pd.DataFrame:
     """Count the people by actual profile (rows) and predicted profile (columns).
+
+    See :doc:`/book/joint_lda/drugs`.
 
     Parameters
     ----------
@@ -127,6 +133,8 @@ def response_confusion(
     Y_true: Data, Y_pred: Data, *, sample_weight: Data = None
 ) -> pd.DataFrame:
     """Return the two-by-two confusion table of each response, one to a row.
+
+    See :doc:`/book/joint_lda/drugs`.
 
     Parameters
     ----------

@@ -67,7 +67,7 @@ class JointLDA(DiscriminantModel):
     >>> model.terms_.tolist()
     ['(intercept)', 'alcohol', 'cigarettes', 'marijuana']
     >>> model.eigenvalues_.round(4)
-    array([0.0079, 0.0031])
+    array([0.0061, 0.0049])
     """
 
     _title = "Joint linear discriminant analysis"

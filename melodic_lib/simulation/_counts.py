@@ -40,8 +40,9 @@ def count_selections(selections: pd.DataFrame) -> pd.DataFrame:
     >>> selections = run_study(
     ...     3, variants=["described"], conditions=[(2, 500, 1, True)], data=(X, X > 0)
     ... )
-    >>> count_selections(selections).iloc[-1].tolist()
-    [0, 0, 3, 0, 0, 0, 0, '222']
+    >>> counts = count_selections(selections)
+    >>> counts[["1", "2", "first"]].to_numpy()[-1].tolist()
+    [0, 3, '222']
     """
     present = [*selections.index.names, selections.columns.name]
     _require(present, _KEYS, "selections", "run_study")

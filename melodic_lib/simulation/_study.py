@@ -58,7 +58,7 @@ def run_study(
     n_replications: int = N_REPLICATIONS,
     *,
     variants: Sequence[str] = tuple(MAIN_VARIANTS),
-    conditions: Sequence[tuple[int, int, int, bool]] = tuple(CONDITIONS),
+    conditions: Sequence[tuple[int, int, int, bool]] | None = None,
     data: tuple[Data, Data] | None = None,
     seed: int = SEED,
     n_jobs: int | None = None,
@@ -81,7 +81,7 @@ def run_study(
         ``"except-position"`` are as published, except on that point.
         ``"standardized"`` is as published, but gives the drug data's predictors
         variance 1, where the thesis keeps the variances of the data file.
-    conditions : list of (dimensions, n, order, dependent)
+    conditions : list of (dimensions, n, order, dependent), optional
         The true dimensionality, the sample size, the order of the design (1 or 2),
         and whether the predictors are correlated. By default, the thesis's 36.
     data : (X, Y), optional
@@ -117,6 +117,7 @@ def run_study(
     """
     check_number("n_replications", n_replications, 1, whole=True)
     check_number("seed", seed, 0, whole=True)
+    conditions = CONDITIONS if conditions is None else conditions
     if isinstance(variants, str) or not (len(variants) and len(conditions)):
         raise ValueError("variants and conditions must be lists of at least one entry.")
     for variant in variants:

@@ -68,8 +68,8 @@ def test_the_ledgers_rule_of_agreement(variant, verdict):
     squares = {}
     for key, ours in percentages(load_counts()).loc[variant].stack().items():
         M, n, order, dependent, rule, outcome = key
-        row = f"{n}, {'' if dependent else 'in'}dependent, {order}"
-        hits = np.round([10 * ours, 10 * thesis[M].loc[row, f"{rule} {outcome}"]])
+        row = f"{n}, {'' if dependent else 'in'}dependent, {order}: {outcome}"
+        hits = np.round([10 * ours, 10 * thesis[M].loc[row, rule]])
         table = np.column_stack([hits, 1000 - hits])
         squares[key] = stats.chi2_contingency(table, False)[0] if hits.any() else 0.0
     squares = pd.Series(squares)
