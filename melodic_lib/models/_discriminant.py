@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import softmax
-from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
@@ -25,17 +24,16 @@ from melodic_lib.core._structures import orientation
 from melodic_lib.data._columns import check_size
 from melodic_lib.data._sample import Sample
 from melodic_lib.models._base import (
-    Dimensions,
-    PredictorModel,
     check_choice,
     check_number,
 )
 from melodic_lib.models._likelihood import INTERCEPT
+from melodic_lib.models._map import MapModel
 from melodic_lib.models._terms import MAX_TERMS, term_names
 from melodic_lib.plots._discriminant import discriminant_biplot, parallelogram
 
 
-class DiscriminantModel(TransformerMixin, Dimensions, PredictorModel):
+class DiscriminantModel(MapModel):
     """Base of the joint LDA models. A subclass finds B and D for ``_set_map``."""
 
     _allows_missing = False
@@ -96,18 +94,8 @@ class DiscriminantModel(TransformerMixin, Dimensions, PredictorModel):
         )
         self.intercept_ = self._offsets - self.predictor_means_ @ self._slopes
 
-    @property
-    def scores_(self) -> Array:
-        """The training rows' positions on the map, people x dimensions (U)."""
-        check_is_fitted(self)
-        return (self._sample.X - self.predictor_means_) @ self.predictor_weights_
-
     def _centred(self, X: Data) -> Array:
         return self._read_predictors(X) - self.predictor_means_
-
-    def transform(self, X: Data) -> Array:
-        """Return the people's positions on the map, people x dimensions."""
-        return self._centred(X) @ self.predictor_weights_
 
     def _classify(self, centred: Array) -> Array:
         best = core.classify(centred, self._slopes[None], self._offsets[None])

@@ -11,7 +11,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._typing import Array
 from melodic_lib.core._profiles import observed_profiles, profile_names
-from melodic_lib.data._columns import listed
 from melodic_lib.plots import _parts as parts
 from melodic_lib.plots._confidence import check_result, draw_outlines, outlines
 from melodic_lib.plots._labels import add_label
@@ -120,7 +119,7 @@ def distance_biplot(
     check_is_fitted(model)
     shown = parts.pick_dimensions(dimensions, model.n_components_)
     present = model.structure_[:, shown].any(axis=1)
-    drawn = _chosen(predictors, list(model.predictor_names_))
+    drawn = parts.pick("predictors", predictors, model.predictor_names_)
     centre, loadings = model.centre_[shown], model.loadings_[present][:, shown]
     at_centre = (model.intercept_ + model.coef_ @ model.predictor_means_)[present]
 
@@ -240,14 +239,3 @@ def _draw_strip(
         for x, name in zip(middles, view.profiles(middles[:, None]), strict=True):
             add_label(ax, name, (x, y), family="monospace", fontsize=7.5, gid="region")
     return ax
-
-
-def _chosen(predictors: bool | Sequence[str], names: list[str]) -> list[int]:
-    if isinstance(predictors, bool):
-        return list(range(len(names))) if predictors else []
-    wanted = [predictors] if isinstance(predictors, str) else list(predictors)
-    if unknown := [name for name in wanted if name not in names]:
-        raise ValueError(
-            f"predictors names {listed(unknown)}. Choose from {listed(names, 30)}."
-        )
-    return [names.index(name) for name in wanted]

@@ -11,7 +11,6 @@ from melodic_lib._typing import Array
 from melodic_lib.core._discriminant import classify
 from melodic_lib.core._profiles import profile_names, terms_up_to
 from melodic_lib.plots import _parts as parts
-from melodic_lib.plots._biplot import _chosen
 from melodic_lib.plots._labels import add_label, keep_clear
 from melodic_lib.plots._regions import draw_regions
 from melodic_lib.plots._strip import Strip, strip_size
@@ -34,7 +33,7 @@ def discriminant_biplot(
 ) -> Axes:
     """Draw the ``biplot`` of a joint LDA model."""
     shown = parts.pick_dimensions(dimensions, model.n_components_)
-    drawn = _chosen(predictors, list(model.predictor_names_))
+    drawn = parts.pick("predictors", predictors, model.predictor_names_)
     steps = (model.predictor_weights_ * model.predictor_scales_[:, None])[drawn]
     scores, titles = model.scores_[:, shown], list(model.dimension_names_[shown])
     # Of the profiles that share a point in every dimension, the first stands for all.
