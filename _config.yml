@@ -44,7 +44,7 @@ sphinx:
         set_fit_request, set_score_request, set_transform_request, set_predict_request,
         set_predict_proba_request, set_output, fit_transform
     bibtex_reference_style: author_year
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]  # keeps names such as "coef_, intercept_"
     napoleon_use_rtype: false
     html_static_path: [book/_static]
     html_css_files: [book.css]

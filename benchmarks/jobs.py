@@ -12,7 +12,7 @@ from scipy.special import expit
 from sklearn.model_selection import PredefinedSplit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
-from benchmarks.measure import Call, in_r, peak_bytes, seconds
+from benchmarks.measure import Call, in_r, once, peak_bytes, seconds
 from melodic_lib import (
     ExtendedStereotype,
     LogisticDistance,
@@ -146,7 +146,7 @@ def stereotype() -> Iterator[Result]:
         if fit(solver="mm", tol=tol, max_iter=10**6).deviance_ < best + 1e-3
     )
     plain = _peer(
-        'solver="mm"', lambda: fit(solver="mm", tol=tol, max_iter=10**6).deviance_
+        '`solver="mm"`', lambda: fit(solver="mm", tol=tol, max_iter=10**6).deviance_
     )
     job = "Stereotype, five drugs, two dimensions"
     yield _race(job, lambda: fit().deviance_, [plain], 20)
@@ -197,16 +197,22 @@ def resampling() -> Iterator[Result]:
     def resample(n_jobs: int = 2) -> Any:
         return bootstrap(Melodic(2), data.X, data.Y, 1000, n_jobs, 0, progress=False)
 
-    single = seconds(lambda: Melodic(2).fit(data.X, data.Y))
-    two, one = seconds(resample), seconds(lambda: resample(1))
+    def fit() -> Melodic:
+        return Melodic(2).fit(data.X, data.Y)
+
+    first = once(resample)
+    # The two take turns, so that a drift in the machine's speed cancels.
+    single, two = np.transpose([(seconds(fit), once(resample)) for _ in range(5)])
     yield Result(
         "1,000 bootstrap fits of MELODIC, two cores",
         "{} single fits",
-        two / single,
+        float(np.median(two / single)),
         500,
         False,
         lambda: resample(1),
-        f"ours {_duration(two)}, once the workers are up; on one core {_duration(one)}",
+        f"ours {_duration(np.median(two))} once the workers are up, and "
+        f"{_duration(first)} with their start; on one core "
+        f"{_duration(once(lambda: resample(1)))}",
     )
 
 

@@ -19,14 +19,19 @@ Call = Callable[[], Any]
 _CALLS, _SECONDS = 3, 1.0
 
 
+def once(call: Call) -> float:
+    """Return the time of one call, by the clock on the wall."""
+    started = time.perf_counter()
+    call()
+    return time.perf_counter() - started
+
+
 def seconds(call: Call) -> float:
-    """Return the median time of a call, by the clock on the wall."""
+    """Return the median time of a call."""
     call()
     times: list[float] = []
     while len(times) < _CALLS or sum(times) < _SECONDS:
-        started = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - started)
+        times.append(once(call))
     return median(times)
 
 

@@ -19,7 +19,7 @@ FOLDER = Path(__file__).parents[1] / "book" / "reference" / "measured"
 
 def row(result: Result) -> str:
     """Return one line of the table of results."""
-    value = f"{result.value:.{0 if result.value >= 19 else 1}f}"
+    value = f"{result.value:.{int(result.value < 19 and result.value % 1 > 0)}f}"
     target = f"at {'least' if result.floor else 'most'} {result.target}"
     cells = [
         result.job,

@@ -48,10 +48,11 @@ def fits(factor: int) -> dict[str, Call]:
 
 def growth() -> pd.DataFrame:
     """Return the seconds and peak bytes of each model at each size."""
+    sizes = {factor: fits(factor) for factor in FACTORS}
     rows = {
-        (name, factor): (seconds(fit), peak_bytes(fit))
-        for factor in FACTORS
-        for name, fit in fits(factor).items()
+        (name, factor): (seconds(calls[name]), peak_bytes(calls[name]))
+        for name in sizes[1]
+        for factor, calls in sizes.items()
     }
     return pd.DataFrame(rows, index=["time", "memory"]).T.unstack()
 

@@ -87,7 +87,9 @@ class Details(_Scoreboard):
             tally = "; ".join(f"{s}: {counts[s]}" for s in STATUSES if s in counts)
             rows.append([result.source, link, tally])
         for part in paper.parts:
-            link = f"{{ref}}`{part['title']} <{part['label']}>`"
+            # Algorithms, lemmas and theorems keep their labels in a domain of their own.
+            proved = part["label"].startswith(("alg", "lem", "thm"))
+            link = f"{{{'prf:' * proved}ref}}`{part['title']} <{part['label']}>`"
             rows.append([part["source"], link, part["status"]])
         return _table(
             ["In the paper", "In this book", "Status"], sorted(rows, key=_natural)
