@@ -87,7 +87,7 @@ class Details(_Scoreboard):
             tally = "; ".join(f"{s}: {counts[s]}" for s in STATUSES if s in counts)
             rows.append([result.source, link, tally])
         for part in paper.parts:
-            # Algorithms, lemmas and theorems keep their labels in a domain of their own.
+            # Algorithms, lemmas and theorems have their labels in another domain.
             proved = part["label"].startswith(("alg", "lem", "thm"))
             link = f"{{{'prf:' * proved}ref}}`{part['title']} <{part['label']}>`"
             rows.append([part["source"], link, part["status"]])
