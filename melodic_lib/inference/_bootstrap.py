@@ -19,7 +19,7 @@ from melodic_lib.inference._bootstrap_result import BootstrapResult
 from melodic_lib.models._base import SeparationWarning, check_number
 
 # Resamples per task: enough to outweigh the cost of sending the data to a worker.
-_BATCH = 50
+_BATCH = 25
 # The fitted attributes that turn with a map. Their last axis is the dimension.
 _MAP = ("predictor_weights", "loadings", "category_points")
 
