@@ -155,5 +155,5 @@ def _require_likelihood(model: Any) -> None:
     if not hasattr(type(model), "aic_"):
         raise TypeError(
             f"{type(model).__name__} has no likelihood, so it has no deviance or AIC. "
-            "Compare it by cross-validation (sklearn.model_selection.cross_val_score)."
+            "Compare it by cross_val_score, with a scorer from melodic_lib.metrics."
         )

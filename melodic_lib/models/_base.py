@@ -61,7 +61,8 @@ def check_number(
     if not (right_type and np.isfinite(value) and low <= value <= high):
         span = f"from {low} to {high}" if high < np.inf else f"of at least {low}"
         noun = "a whole number" if whole else "a number"
-        raise ValueError(f"{name} must be {noun} {span}, not {value!r}. {why}".strip())
+        allowed = low if low == high else f"{noun} {span}"
+        raise ValueError(f"{name} must be {allowed}, not {value!r}. {why}".strip())
 
 
 class Model(BaseEstimator):
@@ -85,6 +86,7 @@ class Model(BaseEstimator):
             sample.require_complete(type(self).__name__)
         self._sample = sample
         self._warnings: list[str] = []
+        self._separated = False  # whether the optimum lies at infinity
         self.response_names_ = np.array(sample.responses.names, dtype=object)
         self.n_people_ = float(sample.weights.sum())
         self._describe(sample)
@@ -101,6 +103,7 @@ class Model(BaseEstimator):
     def _warn(self, message: str, category: type[Warning] = UserWarning) -> None:
         """Warn now, and again in the summary."""
         self._warnings.append(message)
+        self._separated |= category is SeparationWarning
         package = __name__.partition(".")[0]
         level, frame = 1, sys._getframe()
         while frame.f_back and frame.f_globals.get("__name__", "").startswith(package):

@@ -157,7 +157,6 @@ class ExtendedStereotype(ProfileModel):
         fit, solution = runs[self._record_best([solution for _, solution in runs])]
         self._report(design, solution.point)
         move = fit.escape(solution.point) if solution.converged else None
-        self._separated = move is not None
         if move is not None:
             self._warn_of_separation(move)
 

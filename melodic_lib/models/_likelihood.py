@@ -1,5 +1,6 @@
 """What the likelihood models share: the iteration's record, criteria and errors."""
 
+import warnings
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -16,7 +17,12 @@ from melodic_lib.inference._covariance import (
     normal_table,
     wald_test,
 )
-from melodic_lib.models._base import Model, check_choice, check_number
+from melodic_lib.models._base import (
+    Model,
+    SeparationWarning,
+    check_choice,
+    check_number,
+)
 
 INTERCEPT = "(intercept)"
 
@@ -123,7 +129,16 @@ class StandardErrors(LikelihoodModel):
     def _covariance(self, cov_type: str) -> Array:
         check_is_fitted(self)
         check_choice("cov_type", cov_type, COV_TYPES)
-        return self._information().covariance(cov_type)
+        covariance = self._information().covariance(cov_type)
+        if self._separated:
+            # The sandwich even looks small there, as no observation pulls back.
+            warnings.warn(
+                "Some estimates run off to infinity, and their standard errors and "
+                "tests mean nothing. summary() names them, and the remedy.",
+                SeparationWarning,
+                stacklevel=3,
+            )
+        return covariance
 
     def covariance(self, cov_type: str = "sandwich") -> pd.DataFrame:
         """Return the covariance matrix of the rows of :meth:`coef_table`."""

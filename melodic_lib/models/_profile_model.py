@@ -16,7 +16,6 @@ from melodic_lib.core._multinomial import MultinomialLoss, normalize
 from melodic_lib.core._profiles import Term
 from melodic_lib.core._regression import row_blocks
 from melodic_lib.data._columns import check_size, listed
-from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._likelihood import StandardErrors
 from melodic_lib.models._map import MapModel
 from melodic_lib.models._terms import Terms, in_order, locate, term_names
@@ -29,8 +28,6 @@ class ProfileModel(MapModel, StandardErrors):
     _allows_missing = False
 
     _terms: Terms
-    #: Whether the optimum lies at infinity.
-    _separated: bool
     #: (1 + P) x J: the intercept and slopes of each profile, in the user's units.
     _by_profile: Array
     profiles_: Array
@@ -210,19 +207,6 @@ class ProfileModel(MapModel, StandardErrors):
         """
         check_is_fitted(self)
         return self._implied(self.effect_terms_, standardized)
-
-    def _covariance(self, cov_type: str) -> Array:
-        covariance = super()._covariance(cov_type)
-        if self._separated:
-            # The sandwich even looks small there, as no observation pulls back.
-            warnings.warn(
-                "Some estimates run off to infinity, and their standard errors and "
-                "tests mean nothing. Refit with terms of lower order, or with fewer "
-                "dimensions or predictors.",
-                SeparationWarning,
-                stacklevel=3,
-            )
-        return covariance
 
     def wald_tests(self, cov_type: str = "sandwich") -> pd.DataFrame:
         """Test, for each predictor that has effects, that all of them are zero.

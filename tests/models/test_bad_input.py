@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 import melodic_lib
-from melodic_lib import SeparationWarning
+from melodic_lib import ExtendedStereotype, Melodic, ProbitRegression, SeparationWarning
 from tests.estimators import ONE_RESPONSE, WITH_PREDICTORS, WITHOUT_PREDICTORS, name
 
 rng = np.random.default_rng(0)
@@ -158,6 +158,18 @@ def test_separation_never_passes_in_silence(model):
             fitted = fit(model, Y=separated[["cough", "ache"]])
         assert any(warning.category is SeparationWarning for warning in caught)
     assert np.isfinite(fitted.predict_proba(X)).all()
+
+
+@pytest.mark.parametrize(
+    "model", [Melodic(2), ExtendedStereotype(2), ProbitRegression()], ids=name
+)
+def test_errors_of_a_separated_fit_warn_again(model):
+    answers = Y[["cough", "ache"]].assign(cough=Y["cough"].mask(X.index < 8, 1))
+    rare = X.assign(rare=X.index < 8)
+    with pytest.warns(SeparationWarning):
+        fitted = clone(model).fit(rare, answers)
+    with pytest.warns(SeparationWarning, match="mean nothing"):
+        fitted.coef_table()
 
 
 @pytest.mark.parametrize(
