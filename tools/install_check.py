@@ -60,7 +60,7 @@ def main() -> None:
             if arguments.all_chapters or not needs_drug_data(chapter):
                 print(f"running {chapter.relative_to(ROOT)} on its own", flush=True)
                 shutil.copy(chapter, folder / "chapter.ipynb")
-                run(scripts / "jupyter-execute", "--log-level=ERROR", "chapter.ipynb")
+                run(scripts / "jupyter-execute", "chapter.ipynb")
 
 
 if __name__ == "__main__":

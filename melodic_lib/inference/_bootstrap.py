@@ -46,7 +46,7 @@ def bootstrap(
     Parameters
     ----------
     model : estimator
-        A model with predictors, or ``DiscreteNormal``, fitted or not. It is unchanged.
+        ``JointLDA`` or a model with ``coef_table``, fitted or not. It is not changed.
     X, Y : array or DataFrame
         The arguments of ``fit``. For a model without predictors, pass the
         responses as the only table.
