@@ -203,3 +203,18 @@ class Linear(Rule):
         slopes = moves[len(self.regime.owner) :].reshape(self.shape[0], -1)
         sizes = np.linalg.norm(slopes, axis=1)
         return flat & (sizes > 1e-6 * sizes.max())
+
+    def ordered(self, parameters: Array) -> Array:
+        """Flag the responses whose levels theta puts in perfect order.
+
+        With free thresholds that proves separation, at any rank and however far the
+        iteration has come: a multiple of that column of theta fits better still.
+        """
+        Y, theta = self.regime.loss.Y, self.theta(parameters)
+        flags = np.zeros(Y.shape[1], dtype=bool)
+        if self.regime.kind == "free":
+            for r, (levels, values) in enumerate(zip(Y.T, theta.T, strict=True)):
+                seen = np.flatnonzero(levels >= 0)
+                order = seen[np.lexsort((-levels[seen], values[seen]))]  # ties fail
+                flags[r] = (np.diff(levels[order]) >= 0).all()
+        return flags

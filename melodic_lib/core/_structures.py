@@ -74,6 +74,14 @@ class Pattern:
         intercepts, weights, loadings = self.unpack(point)
         return np.vstack([intercepts, weights @ loadings.T])
 
+    def rotate(self, slopes: Array) -> tuple[Array, Array]:
+        """Return a B and D to start from: the SVD, turned to have the zeros, nearly."""
+        axes = principal_axes(slopes, self.pattern.shape[1])[1]
+        # Per dimension, the mixture of axes that is smallest where it must be zero.
+        mixtures = [np.linalg.eigh(axes[~on].T @ axes[~on])[1] for on in self.pattern.T]
+        loadings = axes @ np.array([m[:, 0] for m in mixtures]).T * self.pattern
+        return slopes @ np.linalg.pinv(loadings.T), loadings
+
     def project(self, target: Array, current: Array) -> Array:
         """Refit one dimension at a time to what the others leave of ``target``."""
         _, weights, loadings = self.unpack(current.copy())

@@ -24,6 +24,8 @@ class Sample:
     index: pd.Index
     predictors: PredictorCoding
     responses: ResponseCoding
+    #: Which of the rows that were given had a weight above zero.
+    kept: Array
 
     @classmethod
     def read(cls, X: Data | None, Y: Data, sample_weight: Data, kind: Kind) -> Self:
@@ -54,7 +56,7 @@ class Sample:
             check_variation(matrix, coding.names)
         flat = np.ndim(Y) == 1 if hasattr(Y, "ndim") else np.asarray(Y).ndim == 1
         levels, codes = ResponseCoding.learn(responses, kind, has_names(Y), flat)
-        return cls(matrix, codes, weights, responses.index, coding, levels)
+        return cls(matrix, codes, weights, responses.index, coding, levels, kept)
 
     def reweighted(self, weights: Array) -> Self:
         """Return the same people with other frequencies, as in a bootstrap resample."""

@@ -16,6 +16,7 @@ from tqdm import tqdm
 from melodic_lib._typing import Array, Data
 from melodic_lib.data._columns import check_size
 from melodic_lib.inference._bootstrap_result import BootstrapResult
+from melodic_lib.inference._refit import frequencies
 from melodic_lib.models._base import SeparationWarning, check_number
 
 # Resamples per task: enough to outweigh the cost of sending the data to a worker.
@@ -124,18 +125,12 @@ def _fit_whole_sample(model: Any, data: tuple[Data, ...], sample_weight: Data) -
             f"{type(model).__name__} has none. Pass the estimator itself if it is in "
             "a Pipeline; to judge predictions, use cross-validation."
         )
-    if sample_weight is None and model.__sklearn_is_fitted__():
-        known = model._sample
-        if (known.weights != 1).any():
-            X, Y = data if len(data) == 2 else (None, *data)
-            given = type(known).read(X, Y, None, known.responses.kind)
-            if not all(map(np.array_equal, (given.X, given.Y), (known.X, known.Y))):
-                raise ValueError(
-                    "model was fitted with frequencies, but not to exactly these "
-                    "rows. Pass the frequencies of these rows as sample_weight."
-                )
-            sample_weight = known.weights
-    fitted = clone(model).fit(*data, sample_weight=sample_weight)
+    fitted = clone(model).fit(*data, frequencies(model, data, sample_weight))
+    if fitted._separated or not getattr(fitted, "converged_", True):
+        raise ValueError(
+            "The fit to the whole sample is separated or has not converged, so its "
+            "resamples would fail too. Follow the remedy in its warning first."
+        )
     if (fitted._sample.weights % 1).any():
         raise ValueError(
             "bootstrap draws people, so sample_weight must hold whole-number "

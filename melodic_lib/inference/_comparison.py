@@ -1,5 +1,6 @@
 """Tables that compare likelihood models by deviance, AIC and BIC."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._typing import Data
 from melodic_lib.data._columns import as_frame
+from melodic_lib.inference._refit import frequencies
 
 _CRITERIA = ("deviance", "n_parameters", "aic", "bic")
 _QUASI_CRITERIA = ("qic", "qicu")
@@ -26,7 +28,8 @@ def compare_models(models: Mapping[Any, Any]) -> pd.DataFrame:
     -------
     DataFrame
         One row per model: ``deviance``, ``n_parameters``, ``aic`` and ``bic``, and
-        ``qic`` and ``qicu`` if every model has them.
+        ``qic`` and ``qicu`` if every model has them. Models with parameters for each
+        row get no ``aic`` or ``bic``, which are no guide to them.
 
     Examples
     --------
@@ -37,18 +40,15 @@ def compare_models(models: Mapping[Any, Any]) -> pd.DataFrame:
     >>> compare_models(fits)["n_parameters"].tolist()
     [7, 9]
     """
-    if not models:
-        raise ValueError("models is empty. Pass fitted models by name.")
+    if not isinstance(models, Mapping) or not models:
+        raise ValueError('models must map names to fitted models: {"small": a, ...}.')
     for model in models.values():
         _require_likelihood(model)
         check_is_fitted(model)
-    people = {name: round(model.n_people_, 6) for name, model in models.items()}
-    if len(set(people.values())) > 1:
-        raise ValueError(
-            f"The models were fitted to different numbers of people ({people}), so "
-            "their deviances cannot be compared. Refit them on the same rows."
-        )
+    _require_same_data(models)
     columns = [*_CRITERIA]
+    if any(hasattr(model, "theta_") for model in models.values()):
+        del columns[2:]  # the parameters grow with the rows
     if all(hasattr(model, "qicu_") for model in models.values()):
         columns += _QUASI_CRITERIA
     return pd.DataFrame(
@@ -76,7 +76,7 @@ def compare_dimensions(
     n_components : iterable of int
         The dimensionalities to fit.
     sample_weight : array, optional
-        Frequencies of the rows.
+        Frequencies of the rows. By default, those that ``model`` was fitted with.
 
     Returns
     -------
@@ -99,7 +99,13 @@ def compare_dimensions(
             f"The dimensionality of this {type(model).__name__} is not set by "
             "n_components. Fit each structure yourself and call compare_models."
         )
+    if not isinstance(n_components, Iterable):
+        raise ValueError(
+            f"n_components must list the dimensionalities, such as [1, 2, 3], not "
+            f"{n_components!r}."
+        )
     data = (X,) if Y is None else (X, Y)
+    sample_weight = frequencies(model, data, sample_weight)
     fits = {
         m: clone(model).set_params(n_components=m).fit(*data, sample_weight)
         for m in n_components
@@ -112,14 +118,16 @@ def compare_predictors(
 ) -> pd.DataFrame:
     """Refit a model without each predictor in turn, and tabulate the fits.
 
-    A categorical predictor leaves with all its dummy columns.
+    A categorical predictor leaves with all its dummy columns. If fewer columns remain
+    than dimensions, the model has as many dimensions as columns.
 
     Parameters
     ----------
     model : estimator
         A likelihood model with predictors. It is not changed.
     X, Y, sample_weight : array or DataFrame
-        The arguments of ``fit``.
+        The arguments of ``fit``. The frequencies are by default those that ``model``
+        was fitted with.
 
     Returns
     -------
@@ -136,7 +144,8 @@ def compare_predictors(
     ['(none)', 'race', 'gender']
     """
     _require_likelihood(model)
-    fits = {"(none)": clone(model).fit(X, Y, sample_weight)}
+    sample_weight = frequencies(model, (X, Y), sample_weight)
+    fits = {"(none)": (full := clone(model).fit(X, Y, sample_weight))}
     frame = as_frame(X, "X")
     if frame.shape[1] < 2:
         raise ValueError("X has one predictor. Leaving one out needs at least two.")
@@ -145,10 +154,48 @@ def compare_predictors(
             frame.index = other.index if hasattr(other, "iloc") else frame.index
     for name in frame:
         try:
-            fits[name] = clone(model).fit(frame.drop(columns=name), Y, sample_weight)
+            smaller = _without(full, name)
+            fits[name] = smaller.fit(frame.drop(columns=name), Y, sample_weight)
         except ValueError as error:
             raise ValueError(f"Without predictor {name!r}: {error}") from error
     return compare_models(fits).rename_axis("left_out")
+
+
+def _without(full: Any, column: str) -> Any:
+    """Return an unfitted model whose settings suit one predictor fewer."""
+    model, coding = clone(full), full._sample.predictors
+    left = len(coding.names) - len(gone := coding.names_of(column))
+    if getattr(model, "n_components", None):
+        model.n_components = min(model.n_components, left)
+    if isinstance(effects := getattr(model, "effects", None), Mapping):
+        kept = {k: v for k, v in effects.items() if k not in (column, *gone)}
+        model.set_params(effects=kept, n_components=None)
+    return model
+
+
+def _require_same_data(models: Mapping[Any, Any]) -> None:
+    """Refuse models whose deviances are sums over different things."""
+
+    def responses(model: Any) -> str:
+        coding = model._sample.responses
+        named = sorted(zip(coding.names, coding.n_levels, strict=True))
+        return ", ".join(f"{name} ({levels} levels)" for name, levels in named)
+
+    def profiles(model: Any) -> int:
+        every = math.prod(model._sample.responses.n_levels.tolist())
+        return len(model.profiles_) if hasattr(model, "profiles_") else every
+
+    for what, describe, remedy in [
+        ("numbers of people", lambda m: round(m.n_people_, 6), "on the same rows"),
+        ("responses", responses, "to the same Y"),
+        ("numbers of possible profiles", profiles, 'with profiles="all"'),
+    ]:
+        found = {name: describe(model) for name, model in models.items()}
+        if len(set(found.values())) > 1:
+            raise ValueError(
+                f"The models have different {what} ({found}), so their deviances "
+                f"cannot be compared. Refit them {remedy}."
+            )
 
 
 def _require_likelihood(model: Any) -> None:

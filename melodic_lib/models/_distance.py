@@ -32,6 +32,9 @@ from melodic_lib.models._likelihood import (
 from melodic_lib.models._map import MapModel
 from melodic_lib.plots._biplot import distance_biplot
 
+# The iterations after which only the best start is continued.
+_TRIAL = 500
+
 
 class DistanceModel(MapModel, StandardErrors):
     """Base of ``Melodic`` and ``LogisticDistance``.
@@ -70,18 +73,33 @@ class DistanceModel(MapModel, StandardErrors):
             for _ in range(n_init - 1):
                 loadings = rng.normal(size=self.structure_.shape)
                 factors.append((rng.normal(size=shape) / np.sqrt(shape[0]), loadings))
+            if n_init > 2 and self.structure_.sum(axis=1).max() > 1:
+                free = minimize(
+                    regression.majorize, Free(), self._start(regression, None), tol=1e-3
+                )
+                factors[-1] = pattern.rotate(free.point[1:])
         else:
             weights = design.whiten(np.zeros(shape[1]), warm.predictor_weights_)[1:]
             factors = [(weights, warm.loadings_)]
-        solutions: list[Solution] = [
-            minimize(
+        max_iter = self._solver_options()["max_iter"]
+
+        def run(start: tuple[Array, Array], most: int) -> Solution:
+            return minimize(
                 lambda point: regression.majorize(pattern.coefficients(point)),
                 pattern,
-                pattern.pack(intercepts, weights, loadings),
-                **self._solver_options(),
+                pattern.pack(intercepts, *start),
+                solver=self.solver,
+                tol=self.tol,
+                max_iter=most,
             )
-            for weights, loadings in factors
-        ]
+
+        # A start can drift for ever, with two dimensions turning into each other. So
+        # each gets a trial, and only the best runs on.
+        trial = max_iter if self.solver == "mm" else min(_TRIAL, max_iter)
+        solutions = [run(start, trial) for start in factors]
+        first = min(range(len(factors)), key=lambda k: solutions[k].losses[-1])
+        if not solutions[first].converged and trial < max_iter:
+            solutions[first] = run(factors[first], max_iter)
         best = solutions[self._record_best(solutions)]
         return pattern.coefficients(best.point), *pattern.unpack(best.point)[1:]
 

@@ -130,12 +130,13 @@ class StandardErrors(LikelihoodModel):
         check_is_fitted(self)
         check_choice("cov_type", cov_type, COV_TYPES)
         covariance = self._information().covariance(cov_type)
-        if self._separated:
-            # The sandwich even looks small there, as no observation pulls back.
+        if self._separated or not self.converged_:
+            # The sandwich even looks small at infinity, as no observation pulls back.
+            fault = "run off to infinity" if self._separated else "have not converged"
             warnings.warn(
-                "Some estimates run off to infinity, and their standard errors and "
-                "tests mean nothing. summary() names them, and the remedy.",
-                SeparationWarning,
+                f"Some estimates {fault}, and their standard errors and tests mean "
+                "nothing. summary() gives the remedy.",
+                SeparationWarning if self._separated else ConvergenceWarning,
                 stacklevel=3,
             )
         return covariance

@@ -18,11 +18,14 @@ class MapModel(TransformerMixin, Dimensions, PredictorModel):
     coef_: Array
     intercept_: Array
 
-    def _check_rank(self, rank: int) -> None:
-        """Refuse more dimensions than the slopes of the responses can have."""
+    def _count_dimensions(self, rank: int | None) -> int:
+        """Return the number of dimensions. None is the most that the slopes allow."""
         shape = len(self.predictor_names_), len(self.response_names_)
+        if rank is None:
+            return min(shape)
         why = f"There are {shape[0]} predictor(s) and {shape[1]} response(s)."
         check_number("n_components", rank, 1, min(shape), whole=True, why=why)
+        return rank
 
     def _positions(self, X: Array) -> Array:
         return (X - self.predictor_means_) @ self.predictor_weights_

@@ -28,9 +28,9 @@ class Melodic(DistanceModel):
 
     Parameters
     ----------
-    n_components : int
+    n_components : int or None
         The number of dimensions (M), at most the number of predictors and of
-        responses. Ignored when ``structure`` is given.
+        responses. None is that maximum. Ignored when ``structure`` is given.
     structure : mapping or matrix, optional
         Which responses lie on which dimensions: ``{"distress": ["D", "M"], ...}``
         or a responses x dimensions matrix of 0s and 1s. A response may lie on
@@ -47,7 +47,8 @@ class Melodic(DistanceModel):
         upper limit. Not available with ``structure``.
     n_init : int
         The number of starts when ``structure`` is given: one from the model without
-        predictors, the others random. The lowest deviance is kept.
+        predictors, one from the free fit if dimensions share responses, and the others
+        random. After 500 accelerated iterations only the best is continued.
     random_state : int, RandomState or None
         Seeds the random starts.
     tol : float
@@ -95,7 +96,7 @@ class Melodic(DistanceModel):
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: int | None = 2,
         structure: Any = None,
         solver: str = "accelerated",
         *,
@@ -137,7 +138,7 @@ class Melodic(DistanceModel):
     def _fit_free(self, regression: Regression, warm: Self | None) -> tuple[Array, ...]:
         """Algorithm 1: return the whitened coefficients, B and D."""
         start = self._start(regression, warm)
-        self._check_rank(self.n_components)
+        rank = self._count_dimensions(self.n_components)
 
         def majorize(coef: Array) -> tuple[float, Array]:
             loss, target = regression.majorize(coef)
@@ -146,19 +147,19 @@ class Melodic(DistanceModel):
                 loss += self.n_people_ * self.nuclear * norm
             return loss, target
 
-        structure = LowRank(self.n_components, self.nuclear / LogisticLoss.curvature)
+        structure = LowRank(rank, self.nuclear / LogisticLoss.curvature)
         options = self._solver_options()
         if self.ridge or self.nuclear or len(start) - 1 > NEWTON_PREDICTORS:
             self._record(solution := minimize(majorize, structure, start, **options))
         else:
             loss = LogisticLoss(self._sample.Y)
-            leaps = LowRankNewton(regression, loss, self.n_components)
+            leaps = LowRankNewton(regression, loss, rank)
             solution = minimize(
                 leaps.majorize, structure, start, newton=leaps.newton, **options
             )
             self._record(solution)
             self.n_passes_ += leaps.n_hessians
-        weights, loadings = principal_axes(solution.point[1:], self.n_components)
+        weights, loadings = principal_axes(solution.point[1:], rank)
         if self.nuclear:
             kept = np.linalg.norm(loadings, axis=0) > 1e-10
             weights, loadings = weights[:, kept], loadings[:, kept]

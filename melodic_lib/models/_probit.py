@@ -231,7 +231,11 @@ class ProbitModel(LikelihoodModel):
     def _threshold_grid(self) -> Table:
         rows = [pd.Series(cuts, range(1, len(cuts) + 1)) for cuts in self._cuts()]
         frame = pd.DataFrame(rows, index=list(self.response_names_))
-        return Table(frame, 2, "Thresholds on the scale of theta, lowest first")
+        caption = "Thresholds on the scale of theta, lowest first"
+        if self._threshold_options()[0] in ("proportional", "linear"):
+            frame["(scale)"] = self.scale_
+            caption += "; one unit of theta in the units of the cut points"
+        return Table(frame, 2, caption)
 
     def _facts(self) -> dict[str, str]:
         return super()._facts() | {"Thresholds": self._threshold_options()[0]}

@@ -100,7 +100,8 @@ class ProbitAdditive(RowModel):
         table = as_frame(Y, "Y")
         weights = read_weights(sample_weight, len(table))
         check_alignment(None, Y, sample_weight)
-        table, weights = table[weights > 0], weights[weights > 0]
+        kept = weights > 0
+        table, weights = table[kept], weights[kept]
         if len({d for d in table.dtypes if isinstance(d, pd.CategoricalDtype)}) > 1:
             raise ValueError(
                 "The columns of Y have different levels. Declare one scale for all "
@@ -113,7 +114,7 @@ class ProbitAdditive(RowModel):
         coding = replace(coding, levels=dict.fromkeys(table, coding.levels["Y"]))
         X, none = np.empty((len(table), 0)), PredictorCoding((), {}, False)
         return self._fit_sample(
-            Sample(X, coding.encode(table), weights, table.index, none, coding)
+            Sample(X, coding.encode(table), weights, table.index, none, coding, kept)
         )
 
     def _rule(self, regime: Regime) -> RowRule:

@@ -123,10 +123,7 @@ class ProbitRegression(MapModel, ProbitModel, StandardErrors):
 
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
         n_predictors, n_responses = sample.X.shape[1], sample.Y.shape[1]
-        most = min(n_predictors, n_responses)
-        rank = most if self.n_components is None else self.n_components
-        self._check_rank(rank)
-        self.n_components_ = rank
+        self.n_components_ = rank = self._count_dimensions(self.n_components)
 
         rule = self._rule()
         problem, start = Relaxation(rule.regime, rule), None
@@ -141,7 +138,12 @@ class ProbitRegression(MapModel, ProbitModel, StandardErrors):
         self.coef_ = rule.slopes(parameters) @ rule.to_units.T
         self.n_parameters_ = len(gamma) + (n_predictors + n_responses - rank) * rank
         separation = ""
-        if not self.ridge and (flat := rule.separated(gamma, parameters)).any():
+        flat = np.zeros(n_responses, dtype=bool)
+        if not self.ridge:
+            flat = rule.separated(gamma, parameters)
+            if not solution.converged:
+                flat |= rule.ordered(parameters)
+        if flat.any():
             separation = (
                 f"The predictors separate the levels of "
                 f"{listed(self.response_names_[flat])} perfectly, or do so for some "

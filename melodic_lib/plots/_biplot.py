@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -118,6 +117,7 @@ def distance_biplot(
     """
     check_is_fitted(model)
     shown = parts.pick_dimensions(dimensions, model.n_components_)
+    parts.check_people(people)
     present = model.structure_[:, shown].any(axis=1)
     drawn = parts.pick("predictors", predictors, model.predictor_names_)
     centre, loadings = model.centre_[shown], model.loadings_[present][:, shown]
@@ -141,9 +141,18 @@ def distance_biplot(
         predictors=model.predictor_names_[drawn],
         steps=steps_of(model.predictor_weights_),
     )
+    # With a predictor far from zero, the restricted model's people are far from its
+    # origin. Slide the points along their decision lines to where the people are.
+    far = np.abs(centre) > 6 * view.scores.std(axis=0)
+    slide = (centre * far * ~model.structure_[present][:, shown])[:, None]
+    view.points = view.points + slide
     if confidence is not None:
         check_result(model, confidence, level)
-        errors = points_of(confidence.category_points) - view.points
+        errors = points_of(confidence.category_points) + slide - view.points
+        if getattr(model, "_restricted", False):  # measure from the average person
+            moved = model.predictor_means_ @ confidence.predictor_weights
+            on = model.structure_[present][:, None, shown]
+            errors -= (moved[:, shown] - centre)[:, None, None] * on
         view.point_regions = outlines(errors[:, :, 1], level)
         errors = steps_of(confidence.predictor_weights) - view.steps
         view.step_regions = outlines(errors, level)
@@ -152,11 +161,7 @@ def distance_biplot(
     draw = _draw_strip if len(shown) == 1 else _draw_plane
     ax = draw(view, ax, people, categories, decision_lines, regions)
     if regions:
-        ax.annotate(
-            fill(f"Digits of a profile: {', '.join(view.responses)}", 90), (0.5, 0),
-            (0, -4), xycoords=ax.xaxis.label, textcoords="offset points", ha="center",
-            va="top", fontsize=8, color="0.25", parse_math=False,
-        )  # fmt: skip
+        parts.explain_digits(ax, view.responses)
     return ax
 
 

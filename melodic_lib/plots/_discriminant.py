@@ -1,7 +1,6 @@
 """The map of a joint LDA: its biplot, its regions, and how its points are built."""
 
 from collections.abc import Sequence
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -32,6 +31,7 @@ def discriminant_biplot(
     regions: bool,
 ) -> Axes:
     """Draw the ``biplot`` of a joint LDA model."""
+    parts.check_people(people)
     shown = parts.pick_dimensions(dimensions, model.n_components_)
     drawn = parts.pick("predictors", predictors, model.predictor_names_)
     steps = (model.predictor_weights_ * model.predictor_scales_[:, None])[drawn]
@@ -103,14 +103,8 @@ def _draw_intervals(
 
 
 def _explain_digits(ax: Axes, model: Any, shared: bool = False) -> None:
-    text = f"Digits of a profile: {', '.join(model.response_names_)}."
-    if shared:
-        text += " Where profiles share a point, the first is named."
-    ax.annotate(
-        fill(text, 90), (0.5, 0), (0, -4), xycoords=ax.xaxis.label,
-        textcoords="offset points", ha="center", va="top", fontsize=8, color="0.25",
-        parse_math=False,
-    )  # fmt: skip
+    more = "Where profiles share a point, the first is named." * shared
+    parts.explain_digits(ax, model.response_names_, more)
 
 
 def parallelogram(

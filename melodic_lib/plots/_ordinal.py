@@ -43,6 +43,7 @@ def ordinal_biplot(
     predictors: Any = False,
 ) -> Axes:
     """Draw a model whose response r changes level where u'd_r passes ``cuts[r]``."""
+    parts.check_people(people)
     shown = parts.pick_dimensions(dimensions, model.n_components_)
     names, weights = model.dimension_names_[shown], model._sample.weights
     scores, loadings = model.scores_[:, shown], model.loadings_[:, shown]

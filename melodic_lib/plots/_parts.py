@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from numbers import Integral
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,9 @@ def pick(
     if isinstance(wanted, bool):
         return list(range(len(names))) if wanted else []
     wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+    # The name of a categorical predictor stands for all its dummies.
+    dummies = {w: [n for n in names if n.startswith(f"{w}[")] for w in wanted}
+    wanted = [n for w in wanted for n in ([w] if w in names else dummies[w] or [w])]
     if unknown := [name for name in wanted if name not in names]:
         raise ValueError(
             f"{argument} names {listed(unknown)}. Choose from {listed(names, 30)}."
@@ -71,6 +75,24 @@ def set_frame(ax: Axes, points: Iterable[Array], names: Sequence[str]) -> None:
     ax.set_ylabel(names[1], parse_math=False)
     ax.grid(False)
     ax.spines[:].set_visible(True)
+
+
+def explain_digits(ax: Axes, responses: Iterable[str], more: str = "") -> None:
+    """Say under the plot which response each digit of a profile stands for."""
+    text = fill(f"Digits of a profile: {', '.join(responses)}. {more}", 90)
+    ax.annotate(
+        text, (0.5, 0), (0, -4), xycoords=ax.xaxis.label, textcoords="offset points",
+        ha="center", va="top", fontsize=8, color="0.25", parse_math=False,
+    )  # fmt: skip
+
+
+def check_people(people: Any) -> None:
+    """Refuse a column of groups where a switch belongs."""
+    if not isinstance(people, bool | np.bool_):
+        raise ValueError(
+            "people must be True or False. To colour groups, pass people=False and "
+            "scatter the model's scores_ on the axes that come back."
+        )
 
 
 def draw_people(ax: Axes, scores: Array, weights: Array | None = None) -> None:

@@ -27,6 +27,7 @@ def stereotype_biplot(
     profiles: bool,
 ) -> Axes:
     """Draw the model. ``ExtendedStereotype.biplot`` describes the arguments."""
+    parts.check_people(people)
     shown = parts.pick_dimensions(dimensions, model.n_components_)
     if profiles and len(model.profiles_) > _MOST_PROFILES:
         raise ValueError(
@@ -59,6 +60,8 @@ def stereotype_biplot(
             _term_rows(strip, units[:, 0], term_names, reach)
         if len(steps):
             strip.axes(0.0, steps[:, 0], predictor_names)
+        if profiles:
+            parts.explain_digits(strip.ax, model.response_names_)
         return strip.ax
 
     ax, origin = parts.new_axes(ax), np.zeros(2)
@@ -71,6 +74,7 @@ def stereotype_biplot(
         parts.draw_axis(ax, name, origin, unit, _UNITS, RESPONSE)
     if len(points):
         parts.draw_points(ax, points, labels, INK)
+        parts.explain_digits(ax, model.response_names_)
     return ax
 
 

@@ -145,12 +145,27 @@ def test_failures_are_counted_by_reason():
     assert result.draws.abs().max(axis=None) < 8
     assert "Failed: Separation" in repr(result.summary())
 
-    stuck = Melodic(max_iter=1)
+
+def test_hopeless_cases_are_refused(monkeypatch):
     with (
         pytest.warns(ConvergenceWarning),
-        pytest.raises(ValueError, match=r"3 of 3 resamples failed: No convergence"),
+        pytest.raises(ValueError, match="whole sample"),
     ):
-        bootstrap(stuck, *simulate(), 3, **QUIET)
+        bootstrap(Melodic(max_iter=1), *simulate(), 3, **QUIET)
+
+    # Hold the resamples, and only them, to a tolerance that they cannot meet.
+    X, Y = simulate()
+    tight = Melodic(solver="mm", max_iter=Melodic(solver="mm").fit(X, Y).n_iter_)
+    fit = Melodic._fit
+    monkeypatch.setattr(
+        Melodic,
+        "_fit",
+        lambda self, sample, warm: fit(
+            self.set_params(tol=0) if warm else self, sample
+        ),
+    )
+    with pytest.raises(ValueError, match="3 of 3 resamples failed: No convergence"):
+        bootstrap(tight, X, Y, 3, **QUIET)
 
 
 def test_progress_is_shown_unless_switched_off(capsys):

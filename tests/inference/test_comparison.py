@@ -1,6 +1,13 @@
 import pytest
 
-from melodic_lib import Melodic, compare_dimensions, compare_models, compare_predictors
+from melodic_lib import (
+    ExtendedStereotype,
+    Melodic,
+    ProbitPCA,
+    compare_dimensions,
+    compare_models,
+    compare_predictors,
+)
 from melodic_lib.data import load_alcohol
 
 DATA = load_alcohol()
@@ -26,10 +33,49 @@ def test_an_array_goes_with_responses_of_any_index():
 
 
 def test_refusals():
-    with pytest.raises(ValueError, match=r"Without predictor 'race'.*n_components"):
-        compare_predictors(Melodic(2), DATA.X, DATA.Y, DATA.weights)
+    with pytest.raises(ValueError, match="must list"):
+        compare_dimensions(Melodic(), DATA.X, DATA.Y, 2)
+    with pytest.raises(ValueError, match="must map names"):
+        compare_models([Melodic()])
     with pytest.raises(ValueError, match="compare_models"):
         compare_dimensions(Melodic(structure=[[1]] * 3), DATA.X, DATA.Y)
     fits = {k: Melodic().fit(DATA.X, DATA.Y, k * DATA.weights) for k in (1, 2)}
     with pytest.raises(ValueError, match="different numbers of people"):
         compare_models(fits)
+
+
+def test_deviances_of_different_things_are_refused():
+    def fit(model, Y=DATA.Y, weights=DATA.weights):
+        return model.fit(DATA.X, Y, weights)
+
+    with pytest.raises(ValueError, match="different responses"):
+        compare_models({3: fit(Melodic()), 2: fit(Melodic(), DATA.Y.iloc[:, :2])})
+    seven = DATA.weights * (DATA.Y.to_numpy() != [0, 0, 1]).any(axis=1)
+    fits = {
+        which: fit(ExtendedStereotype(1, profiles=which), weights=seven)
+        for which in ("observed", "all")
+    }
+    with pytest.raises(ValueError, match="possible profiles"):
+        compare_models(fits)
+    assert len(compare_models({1: fits["all"], 2: fit(Melodic(), weights=seven)})) == 2
+
+
+def test_a_fitted_model_keeps_its_frequencies():
+    model = Melodic(2).fit(DATA.X, DATA.Y, DATA.weights)
+    by_predictor = compare_predictors(model, DATA.X, DATA.Y)
+    by_dimension = compare_dimensions(model, DATA.X, DATA.Y, [2])
+    assert by_predictor["deviance"].iloc[0] == model.deviance_
+    assert by_dimension["deviance"].item() == model.deviance_
+    # One predictor leaves room for one dimension.
+    assert by_predictor["n_parameters"].tolist() == [9, 6, 6]
+
+
+def test_a_predictor_leaves_with_its_own_effects():
+    model = ExtendedStereotype(None, {"race": ["alcohol"], "gender": 1})
+    table = compare_predictors(model, DATA.X, DATA.Y, DATA.weights)
+    assert table["n_parameters"].tolist() == [10, 9, 7]
+
+
+def test_models_with_parameters_for_rows_get_no_criteria():
+    table = compare_dimensions(ProbitPCA(), DATA.Y, None, [1, 2], DATA.weights)
+    assert list(table) == ["deviance", "n_parameters"]

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from scipy.special import expit
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
@@ -170,6 +171,36 @@ def test_errors_of_a_separated_fit_warn_again(model):
         fitted = clone(model).fit(rare, answers)
     with pytest.warns(SeparationWarning, match="mean nothing"):
         fitted.coef_table()
+    with (
+        pytest.warns(SeparationWarning),
+        pytest.raises(ValueError, match="whole sample"),
+    ):
+        melodic_lib.bootstrap(model, rare, answers)
+
+
+def test_a_slow_approach_to_infinity_is_named_as_separation():
+    separated = Y.assign(ache=X["age"] > 45)
+    with pytest.warns(SeparationWarning, match="'ache'"), warnings.catch_warnings():
+        warnings.filterwarnings("always", category=ConvergenceWarning)
+        ProbitRegression(2, max_iter=100).fit(X, separated)
+
+
+def test_errors_of_an_unconverged_fit_warn_again():
+    with pytest.warns(ConvergenceWarning):
+        fitted = Melodic(1, max_iter=2).fit(X, Y)
+    with pytest.warns(ConvergenceWarning, match="mean nothing"):
+        fitted.coef_table()
+
+
+@every
+def test_a_biplot_takes_columns_by_name_and_refuses_groups(model):
+    fitted = fit(model)
+    with pytest.raises(ValueError, match="people must be True or False"):
+        fitted.biplot(people=X["site"])
+    if model in WITH_PREDICTORS:
+        figure = fitted.biplot(predictors=["site"]).figure
+        figure.draw_without_rendering()
+        assert "site[south]" in [text.get_text() for text in figure.findobj(Text)]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,13 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy.special import expit, softmax
 
-from melodic_lib import LogisticDistance, Melodic, SeparationWarning, from_long
+from melodic_lib import (
+    LogisticDistance,
+    Melodic,
+    SeparationWarning,
+    bootstrap,
+    from_long,
+)
 
 GEEPACK = json.loads(
     (Path(__file__).parents[1] / "reference" / "logistic_distance.json").read_text()
@@ -193,3 +199,18 @@ def test_summary_speaks_the_papers_language():
     text = repr(model.summary())
     assert f"{model.qicu_:.2f}" in text
     assert all(word in text for word in ("QICu", "Class points", "second"))
+
+
+def test_the_biplot_does_not_depend_on_a_far_origin():
+    X, Y = simulate()
+    spans = []
+    for shifted in (X, X + 2000):
+        model = LogisticDistance(THEORY).fit(shifted, Y)
+        draws = bootstrap(model, shifted, Y, 40, random_state=0, progress=False)
+        ax = model.biplot(confidence=draws)
+        regions = [p for p in ax.get_children() if p.get_gid() == "confidence region"]
+        sizes = [np.ptp(p.get_path().vertices, axis=0).max() for p in regions]
+        spans.append([np.ptp(ax.get_xlim()), *sizes])
+    assert len(spans[0]) > 5
+    assert_allclose(spans[1][1:], spans[0][1:], rtol=1e-3)
+    assert spans[1][0] < 1.5 * spans[0][0]

@@ -9,6 +9,7 @@ from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
 from melodic_lib import Melodic, SeparationWarning
+from melodic_lib.core._structures import Pattern
 
 SOLVERS = ["accelerated", "mm"]
 SPLIT = {"first": ["a", "b", "c"], "second": ["d", "e"]}
@@ -216,3 +217,12 @@ def test_separation_warns_and_a_ridge_cures_it(kind, solver):
     assert "ridge" in message
     assert np.isfinite(model.coef_).all()
     assert Melodic(4, solver=solver, ridge=0.01).fit(X, Y).converged_
+
+
+def test_the_rotated_start_finds_an_overlapping_structure():
+    rng = np.random.default_rng(0)
+    pattern = np.array([[1, 0], [1, 0], [1, 1], [1, 1], [0, 1]], dtype=bool)
+    slopes = rng.normal(size=(4, 2)) @ (rng.normal(size=(5, 2)) * pattern).T
+    weights, loadings = Pattern(pattern).rotate(slopes)
+    assert not loadings[~pattern].any()
+    np.testing.assert_allclose(weights @ loadings.T, slopes, atol=1e-10)
