@@ -44,37 +44,48 @@ class Solution:
 
 
 class Anderson:
-    """Anderson mixing: the combination of recent steps whose moves nearly cancel."""
+    """Anderson mixing: the combination of recent steps whose moves nearly cancel.
+
+    Weights that sum to one give the newest step less some of the changes from one
+    step to the next. So we keep those changes, each overwriting the oldest.
+    """
 
     def __init__(self, memory: int = 12) -> None:
         self.memory = memory
-        self.history: list[tuple[Array, Array, Array]] = []
+        self._count = 0
+        self._newest: tuple[Array, ...] = ()
+        self._changes: list[Array] = []
+        self._gram = np.empty((memory, memory))
 
     def mix(self, move: Array, target: Array, step: Array) -> tuple[Array, ...] | None:
         """Record one plain step, and return the mixed target and mixed step."""
-        self.history = [*self.history[-self.memory :], (move.ravel(), target, step)]
-        if len(self.history) < 2:
+        previous, self._newest = self._newest, (move, target, step)
+        if not previous:
             return None
-        moves, targets, steps = (np.array(v) for v in zip(*self.history, strict=True))
-        # Minimize |sum_k alpha_k move_k| subject to sum_k alpha_k = 1.
-        changes = moves[-1] - moves[:-1]
-        gram = changes @ changes.T
-        gram.flat[:: len(gram) + 1] *= 1 + 1e-10
+        if not self._changes:
+            self._changes = [np.empty((self.memory, v.size)) for v in previous]
+        slot, self._count = self._count % self.memory, self._count + 1
+        for kept, new, old in zip(self._changes, self._newest, previous, strict=True):
+            np.subtract(new.ravel(), old.ravel(), out=kept[slot])
+        k = min(self._count, self.memory)
+        moves, targets, steps = (kept[:k] for kept in self._changes)
+        gram = self._gram[:k, :k]
+        gram[slot] = gram[:, slot] = moves @ moves[slot]
+        gram[slot, slot] *= 1 + 1e-10
         try:
-            older = np.linalg.solve(gram, changes @ moves[-1])
+            shares = np.linalg.solve(gram, moves @ move.ravel())
         except np.linalg.LinAlgError:
             return None
-        alpha = np.append(older, 1 - older.sum())
-        if not np.isfinite(alpha).all():
+        if not np.isfinite(shares).all():
             return None
-        return tuple(
-            (alpha @ stack.reshape(len(alpha), -1)).reshape(stack.shape[1:])
-            for stack in (targets, steps)
+        return (
+            target - (shares @ targets).reshape(target.shape),
+            step - (shares @ steps).reshape(step.shape),
         )
 
     def forget(self) -> None:
         """Drop all but the newest step, after a mixture that raised the loss."""
-        del self.history[:-1]
+        self._count = 0
 
 
 def minimize(

@@ -23,7 +23,7 @@ from melodic_lib.models._probit import ProbitModel
 from melodic_lib.plots._ordinal import ordinal_biplot
 
 # The most copies of the parameters that a solver holds. Extrapolation keeps a history.
-_COPIES = {"mm": 12, "accelerated": 100}
+_COPIES = {"mm": 12, "accelerated": 55}
 
 
 class RowModel(TransformerMixin, Dimensions, ProbitModel):
