@@ -45,7 +45,16 @@ def main() -> None:
             subprocess.run(command, cwd=folder, env=environment, check=True)
 
         run(shutil.which(arguments.python) or arguments.python, "-m", "venv", "env")
-        python, url = scripts / "python", f"git+{ROOT.as_uri()}"
+        # A repository of its own: pip's partial clone of a shallow checkout never ends.
+        source = folder / "source"
+        run("git", "-C", ROOT, "archive", "--output", folder / "source.zip", "HEAD")
+        shutil.unpack_archive(folder / "source.zip", source)
+        git = ("git", "-C", source, "-c", "user.name=check", "-c", "user.email=")
+        run(*git, "init", "--quiet")
+        run(*git, "add", "--all", "--force")
+        run(*git, "commit", "--quiet", "--no-gpg-sign", "--no-verify", "-m", "Check")
+
+        python, url = scripts / "python", f"git+{source.as_uri()}"
         pip = (python, "-m", "pip", "--quiet", "--disable-pip-version-check")
         pinned = ("--constraint", ROOT / "constraints.txt")
 
