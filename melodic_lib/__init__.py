@@ -1,7 +1,7 @@
 """Several yes/no or ordinal outcomes, modelled in a few dimensions."""
 
-from melodic_lib.data._long import from_long
-from melodic_lib.data._read_table import read_table
+from melodic_lib._inputs._long import from_long
+from melodic_lib._io._read_table import read_table
 from melodic_lib.inference._bootstrap import bootstrap
 from melodic_lib.inference._bootstrap_result import BootstrapResult
 from melodic_lib.inference._comparison import (

@@ -19,11 +19,11 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import make_scorer
 
+from melodic_lib._inputs._columns import as_frame, check_size, has_names, listed
+from melodic_lib._inputs._responses import _binary_levels, _key
+from melodic_lib._inputs._sample import read_weights, require_complete
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._profiles import observed_profiles, profile_names
-from melodic_lib.data._columns import as_frame, check_size, has_names, listed
-from melodic_lib.data._responses import _binary_levels, _key
-from melodic_lib.data._sample import read_weights, require_complete
 
 __all__ = [
     "joint_confusion",

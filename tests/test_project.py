@@ -51,7 +51,11 @@ def test_no_module_is_public_by_accident():
 
 @pytest.mark.parametrize(
     ("layer", "allowed"),
-    [("core", {"core"}), ("data", {"data"}), ("plots", {"plots", "core", "data"})],
+    [
+        ("core", {"core"}),
+        ("data", {"data", "_inputs"}),
+        ("plots", {"plots", "core", "_inputs"}),
+    ],
 )
 def test_imports_run_one_way(layer, allowed):
     for path in (ROOT / "melodic_lib" / layer).glob("*.py"):

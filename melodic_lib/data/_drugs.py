@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import ucimlrepo
 
-from melodic_lib.data._columns import listed
+from melodic_lib._inputs._columns import listed
 from melodic_lib.data._dataset import Dataset
 
 FILE_NAME = "drug_consumption.data"

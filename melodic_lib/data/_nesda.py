@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from melodic_lib.data._columns import listed
+from melodic_lib._inputs._columns import listed
 from melodic_lib.data._dataset import Dataset
 from melodic_lib.data._nesda_simulation import (
     PREDICTORS,

@@ -8,8 +8,8 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from melodic_lib._inputs._columns import as_frame
 from melodic_lib._typing import Data
-from melodic_lib.data._columns import as_frame
 from melodic_lib.inference._refit import frequencies
 
 _CRITERIA = ("deviance", "n_parameters", "aic", "bic")

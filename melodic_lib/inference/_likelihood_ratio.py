@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import chdtrc
 from sklearn.utils.validation import check_is_fitted
 
+from melodic_lib._inputs._columns import listed
 from melodic_lib._typing import Array
-from melodic_lib.data._columns import listed
 
 _ORDER = "Pass the smaller model first, or compare by AIC with compare_models."
 

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 from scipy.special import logsumexp, ndtr, ndtri, owens_t
 
+from melodic_lib._inputs._columns import listed
+from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._probit import interval
-from melodic_lib.data._columns import listed
-from melodic_lib.data._sample import Sample
 
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(96)
 

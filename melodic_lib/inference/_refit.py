@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from melodic_lib._inputs._sample import Sample, as_sized
 from melodic_lib._typing import Data
-from melodic_lib.data._sample import Sample, as_sized
 
 
 def frequencies(model: Any, data: tuple[Data, ...], sample_weight: Data) -> Data:

@@ -13,15 +13,15 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Summary, Table
-from melodic_lib._typing import Array, Data
-from melodic_lib.data._predictors import check_independence
-from melodic_lib.data._responses import Kind
-from melodic_lib.data._sample import (
+from melodic_lib._inputs._predictors import check_independence
+from melodic_lib._inputs._responses import Kind
+from melodic_lib._inputs._sample import (
     Sample,
     check_alignment,
     read_weights,
     require_complete,
 )
+from melodic_lib._typing import Array, Data
 
 
 class SeparationWarning(ConvergenceWarning):

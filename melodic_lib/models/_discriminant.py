@@ -11,6 +11,8 @@ from scipy.special import softmax
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._columns import check_size
+from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
 from melodic_lib.core import _discriminant as core
 from melodic_lib.core._profiles import (
@@ -21,8 +23,6 @@ from melodic_lib.core._profiles import (
 )
 from melodic_lib.core._regression import row_blocks
 from melodic_lib.core._structures import orientation
-from melodic_lib.data._columns import check_size
-from melodic_lib.data._sample import Sample
 from melodic_lib.models._base import (
     check_choice,
     check_number,

@@ -10,6 +10,10 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._columns import check_size, listed
+from melodic_lib._inputs._ordinal import read_cutpoints, recode, share_levels
+from melodic_lib._inputs._responses import Kind
+from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array
 from melodic_lib.core._driver import Solution
 from melodic_lib.core._probit import (
@@ -20,10 +24,6 @@ from melodic_lib.core._probit import (
 )
 from melodic_lib.core._probit_rules import Relaxation, Rule
 from melodic_lib.core._thresholds import GIVEN, REGIMES, SHARED, Regime
-from melodic_lib.data._columns import check_size, listed
-from melodic_lib.data._ordinal import read_cutpoints, recode, share_levels
-from melodic_lib.data._responses import Kind
-from melodic_lib.data._sample import Sample
 from melodic_lib.models._base import SeparationWarning, check_choice
 from melodic_lib.models._likelihood import LikelihoodModel
 from melodic_lib.plots._ordinal import category_curves

@@ -8,15 +8,15 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._columns import as_frame, has_names
+from melodic_lib._inputs._ordinal import DECLARE
+from melodic_lib._inputs._predictors import PredictorCoding
+from melodic_lib._inputs._responses import ResponseCoding
+from melodic_lib._inputs._sample import Sample, check_alignment, read_weights
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._probit_rules import Additive, Relaxation, RowEffects, RowRule
 from melodic_lib.core._probit_scores import additive_recession
 from melodic_lib.core._thresholds import Regime
-from melodic_lib.data._columns import as_frame, has_names
-from melodic_lib.data._ordinal import DECLARE
-from melodic_lib.data._predictors import PredictorCoding
-from melodic_lib.data._responses import ResponseCoding
-from melodic_lib.data._sample import Sample, check_alignment, read_weights
 from melodic_lib.models._probit_rows import RowModel
 
 

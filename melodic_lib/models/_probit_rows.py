@@ -10,14 +10,14 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._columns import MAX_CELLS, check_size, listed
+from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._probit_regression import Linear
 from melodic_lib.core._probit_rules import Relaxation, RowRule
 from melodic_lib.core._probit_scores import fit_rows
 from melodic_lib.core._regression import row_blocks
 from melodic_lib.core._thresholds import Regime
-from melodic_lib.data._columns import MAX_CELLS, check_size, listed
-from melodic_lib.data._sample import Sample
 from melodic_lib.models._base import Dimensions, SeparationWarning, check_number
 from melodic_lib.models._probit import ProbitModel
 from melodic_lib.plots._ordinal import ordinal_biplot

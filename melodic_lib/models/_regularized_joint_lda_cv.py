@@ -13,6 +13,8 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._columns import check_size
+from melodic_lib._inputs._sample import Sample, as_sized, read_weights
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._discriminant import classify, cross_products, discriminants
 from melodic_lib.core._discriminant_choice import (
@@ -22,8 +24,6 @@ from melodic_lib.core._discriminant_choice import (
     error_rates,
     mean_and_standard_error,
 )
-from melodic_lib.data._columns import check_size
-from melodic_lib.data._sample import Sample, as_sized, read_weights
 from melodic_lib.models._base import check_choice, check_number
 from melodic_lib.models._regularized_joint_lda import PathModel
 from melodic_lib.plots._discriminant_errors import error_plot

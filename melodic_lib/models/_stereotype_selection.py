@@ -13,10 +13,10 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
+from melodic_lib._inputs._columns import listed
+from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Data
 from melodic_lib.core._profiles import Term
-from melodic_lib.data._columns import listed
-from melodic_lib.data._sample import Sample
 from melodic_lib.models._base import check_choice, check_number
 from melodic_lib.models._extended_stereotype import ExtendedStereotype
 from melodic_lib.models._terms import term_names

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from melodic_lib._inputs._columns import listed
 from melodic_lib._typing import Array
-from melodic_lib.data._columns import listed
 
 
 def read_structure(structure: Any, responses: list[str]) -> tuple[Array, list[str]]:

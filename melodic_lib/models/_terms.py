@@ -9,6 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from melodic_lib._inputs._columns import listed
+from melodic_lib._inputs._predictors import PredictorCoding
 from melodic_lib._typing import Array
 from melodic_lib.core._profile_structure import identified_basis
 from melodic_lib.core._profiles import (
@@ -18,8 +20,6 @@ from melodic_lib.core._profiles import (
     term_design,
     terms_up_to,
 )
-from melodic_lib.data._columns import listed
-from melodic_lib.data._predictors import PredictorCoding
 
 #: The most profiles of a stereotype model: all those of 14 responses.
 MAX_PROFILES = 16_384

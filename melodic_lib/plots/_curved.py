@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.markers import MarkerStyle
 from sklearn.pipeline import Pipeline
 
+from melodic_lib._inputs._columns import as_frame, listed
+from melodic_lib._inputs._sample import read_weights
 from melodic_lib._typing import Array, Data
-from melodic_lib.data._columns import as_frame, listed
-from melodic_lib.data._sample import read_weights
 from melodic_lib.plots import _parts as parts
 from melodic_lib.plots._labels import add_label, keep_clear
 from melodic_lib.plots._style import PREDICTOR

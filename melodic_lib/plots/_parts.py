@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 
+from melodic_lib._inputs._columns import listed
 from melodic_lib._typing import Array
-from melodic_lib.data._columns import listed
 from melodic_lib.plots._labels import add_label, keep_clear
 from melodic_lib.plots._style import PEOPLE, PREDICTOR, RESPONSE
 

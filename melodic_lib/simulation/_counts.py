@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from melodic_lib.data._columns import listed
+from melodic_lib._inputs._columns import listed
 from melodic_lib.simulation._design import MAX_DIMENSIONS, Condition
 
 STORED = Path(__file__).with_name("counts.csv")

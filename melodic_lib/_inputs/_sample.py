@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from melodic_lib._inputs._columns import as_frame, has_names, listed
+from melodic_lib._inputs._predictors import PredictorCoding, check_variation
+from melodic_lib._inputs._responses import Kind, ResponseCoding, one_level
 from melodic_lib._typing import Array, Data
-from melodic_lib.data._columns import as_frame, has_names, listed
-from melodic_lib.data._predictors import PredictorCoding, check_variation
-from melodic_lib.data._responses import Kind, ResponseCoding, one_level
 
 
 @dataclass(frozen=True)

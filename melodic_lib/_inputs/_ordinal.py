@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from melodic_lib._inputs._columns import listed
+from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array
-from melodic_lib.data._columns import listed
-from melodic_lib.data._sample import Sample
 
 DECLARE = "pd.Categorical(..., categories=[...], ordered=True)"
 

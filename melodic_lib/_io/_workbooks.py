@@ -11,8 +11,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from melodic_lib.data._columns import listed
-from melodic_lib.data._files import (
+from melodic_lib._inputs._columns import listed
+from melodic_lib._io._files import (
     MAX_FILE_CELLS,
     MAX_UNPACKED_BYTES,
     Cell,

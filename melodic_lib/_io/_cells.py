@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from melodic_lib.data._columns import MAX_LEVELS, listed, lookalikes
-from melodic_lib.data._files import Cell, Missing
+from melodic_lib._inputs._columns import MAX_LEVELS, listed, lookalikes
+from melodic_lib._io._files import Cell, Missing
 
 _MISSING = {"", ".", "na", "n/a", "n.a.", "nan", "<na>", "null"}
 _MISSING |= {"#n/a", "#null!", "#div/0!", "#value!", "#ref!", "#name?", "#num!"}

@@ -10,8 +10,8 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from melodic_lib.data._columns import listed
-from melodic_lib.data._files import MAX_FILE_CELLS, Cell, Grid, check_limit, tidy
+from melodic_lib._inputs._columns import listed
+from melodic_lib._io._files import MAX_FILE_CELLS, Cell, Grid, check_limit, tidy
 
 _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",

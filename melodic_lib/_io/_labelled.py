@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from melodic_lib.data._cells import as_text, narrowest
-from melodic_lib.data._columns import listed
-from melodic_lib.data._files import (
+from melodic_lib._inputs._columns import listed
+from melodic_lib._io._cells import as_text, narrowest
+from melodic_lib._io._files import (
     MAX_FILE_CELLS,
     Missing,
     check_limit,

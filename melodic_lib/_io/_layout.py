@@ -7,9 +7,9 @@ from itertools import islice, takewhile
 import numpy as np
 import pandas as pd
 
-from melodic_lib.data._cells import as_text, is_number, is_usual_missing
-from melodic_lib.data._columns import listed
-from melodic_lib.data._files import MAX_FILE_CELLS, Cell, Grid, Missing, check_limit
+from melodic_lib._inputs._columns import listed
+from melodic_lib._io._cells import as_text, is_number, is_usual_missing
+from melodic_lib._io._files import MAX_FILE_CELLS, Cell, Grid, Missing, check_limit
 
 Rows = dict[int, list[Cell]]
 

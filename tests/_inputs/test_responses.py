@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose, assert_array_equal
 
 from melodic_lib import Melodic
-from melodic_lib.data._sample import Sample
+from melodic_lib._inputs._sample import Sample
 
 N = 80
 rng = np.random.default_rng(0)

@@ -12,7 +12,8 @@ import pyreadstat
 import pytest
 
 from melodic_lib import Melodic, read_table
-from melodic_lib.data import _labelled, _workbooks, load_alcohol
+from melodic_lib._io import _labelled, _workbooks
+from melodic_lib.data import load_alcohol
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

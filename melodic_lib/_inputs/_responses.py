@@ -8,8 +8,8 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
+from melodic_lib._inputs._columns import MAX_LEVELS, as_frame, has_names, listed
 from melodic_lib._typing import Array, Data
-from melodic_lib.data._columns import MAX_LEVELS, as_frame, has_names, listed
 
 Kind = Literal["binary", "ordinal"]
 

@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from melodic_lib._typing import Array, Data
-from melodic_lib.data._columns import (
+from melodic_lib._inputs._columns import (
     MAX_LEVELS,
     as_frame,
     check_shape,
@@ -17,6 +16,7 @@ from melodic_lib.data._columns import (
     listed,
     lookalikes,
 )
+from melodic_lib._typing import Array, Data
 
 #: A number with a decimal comma, a currency or a per cent sign.
 _AMOUNT = re.compile(r"-?[€$£]? ?\d[\d.,]* ?[%€]?")

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from melodic_lib import Melodic
-from melodic_lib.data._sample import Sample
+from melodic_lib._inputs._sample import Sample
 
 N = 60
 rng = np.random.default_rng(0)

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import pandas as pd
 
-from melodic_lib.data._columns import check_shape, listed
+from melodic_lib._inputs._columns import check_shape, listed
 
 
 def from_long(

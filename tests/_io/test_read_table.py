@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from melodic_lib import read_table
-from melodic_lib.data import _delimited, _layout, _read_table
+from melodic_lib._io import _delimited, _layout, _read_table
 
 # A file that is read with a warning must say so through pytest.warns.
 pytestmark = pytest.mark.filterwarnings("error")

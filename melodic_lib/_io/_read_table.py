@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from melodic_lib.data._cells import read_cells
-from melodic_lib.data._columns import listed
-from melodic_lib.data._delimited import read_delimited
-from melodic_lib.data._files import MAX_FILE_BYTES, Missing, check_limit
-from melodic_lib.data._labelled import read_labelled
-from melodic_lib.data._layout import find_table
-from melodic_lib.data._workbooks import read_workbook
+from melodic_lib._inputs._columns import listed
+from melodic_lib._io._cells import read_cells
+from melodic_lib._io._delimited import read_delimited
+from melodic_lib._io._files import MAX_FILE_BYTES, Missing, check_limit
+from melodic_lib._io._labelled import read_labelled
+from melodic_lib._io._layout import find_table
+from melodic_lib._io._workbooks import read_workbook
 
 _SIGNATURES = {
     b"PK\x03\x04": "xlsx",

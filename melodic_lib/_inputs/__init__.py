@@ -1,0 +1,1 @@
+"""Checking and coding predictors, responses and weights, for models and metrics."""

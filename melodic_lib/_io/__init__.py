@@ -1,0 +1,1 @@
+"""Reading the files that researchers have. Nothing here knows of models."""
