@@ -1,19 +1,14 @@
 """The built pages, opened from disk in a browser that has no network."""
 
 import os
-import shutil
 from urllib.parse import urldefrag, urlparse
 from urllib.request import url2pathname
 
 import nbformat
-import pytest
 from bs4 import BeautifulSoup
-from playwright.sync_api import sync_playwright
 
-from tools.book import build
 from tools.notebooks import ROOT, chapters
 
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 PHONE = {"width": 390, "height": 800}
 
 # Everything that is wrong with the page, as a list of sentences.
@@ -39,24 +34,6 @@ INSPECT = r"""async () => {
   if (scrollWidth > clientWidth + 1) faults.push("the page scrolls sideways");
   return faults;
 }"""
-
-
-def refuse(reason):
-    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
-
-
-@pytest.fixture(scope="module")
-def html(tmp_path_factory):
-    return build(tmp_path_factory.mktemp("book"), run=False, quiet=True)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    executable = next(filter(None, map(shutil.which, BROWSERS)), None)
-    if executable is None:
-        refuse("needs Chromium or Chrome on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable)
 
 
 def inspect(browser, paths):
