@@ -14,16 +14,16 @@ from melodic_lib._display import Table
 from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
+from melodic_lib.core._covariance import (
+    Information,
+    regression_scores,
+    sum_of_outer_products,
+)
 from melodic_lib.core._driver import Solution, minimize
 from melodic_lib.core._logistic import LogisticLoss, prevalence
 from melodic_lib.core._regression import Regression, row_blocks
 from melodic_lib.core._structures import Free, Pattern
 from melodic_lib.core._tangent import tangent
-from melodic_lib.inference._covariance import (
-    Information,
-    regression_scores,
-    sum_of_outer_products,
-)
 from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._likelihood import (
     StandardErrors,

@@ -10,13 +10,13 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._typing import Array
-from melodic_lib.core._driver import SOLVERS, Solution
-from melodic_lib.inference._covariance import (
+from melodic_lib.core._covariance import (
     COV_TYPES,
     Information,
     normal_table,
     wald_test,
 )
+from melodic_lib.core._driver import SOLVERS, Solution
 from melodic_lib.models._base import (
     Model,
     SeparationWarning,

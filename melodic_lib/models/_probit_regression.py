@@ -11,15 +11,15 @@ from melodic_lib._display import Table
 from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
-from melodic_lib.core._probit_regression import NEWTON_LIMIT, Linear
-from melodic_lib.core._probit_rules import Relaxation, principal_components
-from melodic_lib.core._structures import orientation
-from melodic_lib.inference._covariance import (
+from melodic_lib.core._covariance import (
     COV_TYPES,
     Information,
     normal_table,
     sum_of_outer_products,
 )
+from melodic_lib.core._probit_regression import NEWTON_LIMIT, Linear
+from melodic_lib.core._probit_rules import Relaxation, principal_components
+from melodic_lib.core._structures import orientation
 from melodic_lib.models._base import (
     check_choice,
 )
