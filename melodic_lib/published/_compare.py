@@ -1,5 +1,6 @@
 """Setting computed numbers beside published ones, and failing when they disagree."""
 
+import os
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -43,6 +44,7 @@ class Comparison:
     result: Result
     values: tuple[float, ...]
     simulated: bool
+    mismatches: tuple[str, ...] = ()
 
     @property
     def counts(self) -> dict[str, int]:
@@ -71,7 +73,7 @@ class Comparison:
         marks = dict(zip(self._reasons(), self._marks(), strict=False))
         cells = {}
         for number, value in zip(self.result.numbers, self.values, strict=True):
-            exact = number.decimals == 0 and value == round(value)
+            exact = number.decimals == 0 and value.is_integer()
             digits = number.decimals + (not exact and not number.ours)
             shown = format_number(value, digits)
             cells[number.row, number.column] = (
@@ -83,7 +85,8 @@ class Comparison:
 
     def _notes(self) -> list[str]:
         tally = "; ".join(f"{status}: {count}" for status, count in self.counts.items())
-        notes = [f"{tally.capitalize()}."]
+        notes = [f"MISMATCH in {line}" for line in self.mismatches]
+        notes = notes or [f"{tally.capitalize()}."]
         if any(number.truncated for number in self.result.numbers):
             notes.append("The paper cuts off its decimals instead of rounding them.")
         prefix = "On the real data: " if self.simulated else ""
@@ -130,6 +133,7 @@ class Comparison:
 
     def _repr_mimebundle_(self, **_: Any) -> tuple[dict, dict]:
         record = {"key": self.result.key, "counts": self.counts}
+        record["mismatches"] = list(self.mismatches)  # type: ignore[assignment]
         return {"text/html": self._repr_html_()}, {RECORD: record}
 
 
@@ -162,7 +166,8 @@ def compare(
     Raises
     ------
     MismatchError
-        If any number is outside its tolerance.
+        If any number is missing or outside its tolerance. With the environment
+        variable ``MELODIC_MISMATCH=record``, the table marks it instead.
 
     Examples
     --------
@@ -173,27 +178,28 @@ def compare(
     paper, result = find(key)
     if simulated and not result.restricted:
         raise ValueError(f"{key} does not need restricted data, so it must be checked.")
-    values = _pick(result, result.numbers, computed, "computed")
+    values = _pick(result, result.numbers, computed)
     sampled = tuple(n for n in result.numbers if n.std_errors is not None)
-    errors = dict(
-        zip(sampled, _pick(result, sampled, std_error, "std_error"), strict=True)
-    )
+    errors = dict(zip(sampled, _pick(result, sampled, std_error), strict=True))
     failures = []
     for number, value in zip(result.numbers, values, strict=True):
         low, high = number.interval(errors.get(number, 0.0))
-        if not simulated and not low <= value <= high:
+        if not np.isfinite([value, errors.get(number, 0.0)]).all():
+            argument = "std_error" if np.isfinite(value) else "computed"
+            failures.append(
+                f"{number.row}, {number.column}: {argument} has no finite value"
+            )
+        elif not simulated and not low <= value <= high:
             failures.append(
                 f"{number.row}, {number.column}: computed {value:.8g}, published "
                 f"{number.printed}, allowed {low:.8g} to {high:.8g}"
             )
-    if failures:
+    if failures and os.environ.get("MELODIC_MISMATCH") != "record":
         raise MismatchError(f"{key} disagrees:\n  " + "\n  ".join(failures))
-    return Comparison(paper.authors, result, values, simulated)
+    return Comparison(paper.authors, result, values, simulated, tuple(failures))
 
 
-def _pick(
-    result: Result, numbers: tuple[Number, ...], table: Any, argument: str
-) -> tuple[float, ...]:
+def _pick(result: Result, numbers: tuple[Number, ...], table: Any) -> tuple[float, ...]:
     """Return the entry of ``table`` for each of ``numbers``."""
     if not isinstance(table, pd.DataFrame):
         table = pd.Series(table, dtype=float).to_frame(result.columns[0])
@@ -202,10 +208,5 @@ def _pick(
     for number in numbers:
         present = number.row in table.index and number.column in table.columns
         value = float(table.loc[number.row, number.column]) if present else np.nan
-        if not np.isfinite(value):
-            raise MismatchError(
-                f"{result.key}: {argument} has no finite value in row {number.row!r}, "
-                f"column {number.column!r}."
-            )
         values.append(value)
     return tuple(values)

@@ -89,3 +89,12 @@ def test_intervals(settings, expected):
 def test_an_entry_cannot_hide_a_mismatch(settings, message):
     with pytest.raises(ValueError, match=message):
         entry(**settings)
+
+
+def test_a_build_records_mismatches_and_goes_on(monkeypatch):
+    monkeypatch.setenv("MELODIC_MISMATCH", "record")
+    values = published_values("melodic/table-3")
+    values.loc["LSD", "age"], values.loc["cocaine", "N"] = 0, np.inf
+    data, metadata = compare("melodic/table-3", values)._repr_mimebundle_()
+    assert len(metadata["melodic_comparison"]["mismatches"]) == 2
+    assert "MISMATCH" in data["text/html"]
