@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr, ndtri
 
 from melodic_lib._typing import Array
-from melodic_lib.core._regression import row_blocks
+from melodic_lib.core._majorization import row_blocks
 
 COV_TYPES = ("sandwich", "naive")
 _COLUMNS = pd.Index(["estimate", "std_error", "z", "p_value", "ci_low", "ci_high"])

@@ -8,12 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from melodic_lib._typing import Array
-from melodic_lib.core._probit import Interval, interval
-from melodic_lib.core._probit_rules import Rule
-from melodic_lib.core._regression import Design, row_blocks
-from melodic_lib.core._structures import principal_axes
+from melodic_lib.core._majorization import Design, principal_axes, row_blocks
+from melodic_lib.core._probit import Interval, Regime, Rule, interval
 from melodic_lib.core._tangent import tangent
-from melodic_lib.core._thresholds import Regime
 
 #: Above this many parameters, a Newton step costs more than the passes it saves.
 NEWTON_LIMIT = 600

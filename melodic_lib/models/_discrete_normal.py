@@ -13,8 +13,13 @@ from melodic_lib._inputs._ordinal import read_cutpoints
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._covariance import Information
-from melodic_lib.core._probit import category_counts, category_probabilities, interval
-from melodic_lib.core._probit_rules import Relaxation, Rule
+from melodic_lib.core._probit import (
+    Relaxation,
+    Rule,
+    category_counts,
+    category_probabilities,
+    interval,
+)
 from melodic_lib.models._likelihood import StandardErrors
 from melodic_lib.models._probit import ProbitModel
 from melodic_lib.plots._ordinal import grouped_histogram

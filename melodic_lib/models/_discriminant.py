@@ -14,15 +14,14 @@ from melodic_lib._display import Table
 from melodic_lib._inputs._columns import check_size
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
-from melodic_lib.core import _discriminant as core
+from melodic_lib.core import _joint_lda as core
+from melodic_lib.core._majorization import orientation, row_blocks
 from melodic_lib.core._profiles import (
     observed_profiles,
     profile_names,
     term_design,
     terms_up_to,
 )
-from melodic_lib.core._regression import row_blocks
-from melodic_lib.core._structures import orientation
 from melodic_lib.models._base import (
     check_choice,
     check_number,

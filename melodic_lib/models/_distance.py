@@ -19,10 +19,14 @@ from melodic_lib.core._covariance import (
     regression_scores,
     sum_of_outer_products,
 )
-from melodic_lib.core._driver import Solution, minimize
-from melodic_lib.core._logistic import LogisticLoss, prevalence
-from melodic_lib.core._regression import Regression, row_blocks
-from melodic_lib.core._structures import Free, Pattern
+from melodic_lib.core._majorization import (
+    Free,
+    Regression,
+    Solution,
+    minimize,
+    row_blocks,
+)
+from melodic_lib.core._melodic import LogisticLoss, Pattern, prevalence
 from melodic_lib.core._tangent import tangent
 from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._likelihood import (

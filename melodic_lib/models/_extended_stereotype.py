@@ -15,12 +15,19 @@ from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array
 from melodic_lib.core._covariance import Information, sum_of_outer_products
-from melodic_lib.core._multinomial import MultinomialLoss, spread
-from melodic_lib.core._profile_fit import ProfileFit
-from melodic_lib.core._profile_structure import ProfileStructure
+from melodic_lib.core._majorization import (
+    Design,
+    Regression,
+    orientation,
+    principal_axes,
+)
 from melodic_lib.core._profiles import term_design
-from melodic_lib.core._regression import Design, Regression
-from melodic_lib.core._structures import orientation, principal_axes
+from melodic_lib.core._stereotype import (
+    MultinomialLoss,
+    ProfileFit,
+    ProfileStructure,
+    spread,
+)
 from melodic_lib.models._base import SeparationWarning, check_choice, check_number
 from melodic_lib.models._likelihood import stack_coefficients
 from melodic_lib.models._profile_model import ProfileModel

@@ -6,7 +6,7 @@ import pandas as pd
 
 from melodic_lib._display import Table
 from melodic_lib._inputs._sample import Sample
-from melodic_lib.core._discriminant import canonical
+from melodic_lib.core._joint_lda import canonical
 from melodic_lib.models._base import check_number
 from melodic_lib.models._discriminant import DiscriminantModel
 

@@ -16,7 +16,7 @@ from melodic_lib.core._covariance import (
     normal_table,
     wald_test,
 )
-from melodic_lib.core._driver import SOLVERS, Solution
+from melodic_lib.core._majorization import SOLVERS, Solution
 from melodic_lib.models._base import (
     Model,
     SeparationWarning,

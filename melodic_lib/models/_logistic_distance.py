@@ -11,8 +11,8 @@ from melodic_lib._display import Table
 from melodic_lib._inputs._columns import as_frame, check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
-from melodic_lib.core._driver import minimize
-from melodic_lib.core._shared_slopes import SharedSlopes
+from melodic_lib.core._logistic_distance import SharedSlopes
+from melodic_lib.core._majorization import minimize
 from melodic_lib.models._base import check_number
 from melodic_lib.models._distance import DistanceModel
 from melodic_lib.models._likelihood import INTERCEPT

@@ -7,11 +7,14 @@ import numpy as np
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array
 from melodic_lib.core._covariance import Information
-from melodic_lib.core._driver import minimize
-from melodic_lib.core._logistic import LogisticLoss
-from melodic_lib.core._logistic_newton import NEWTON_PREDICTORS, LowRankNewton
-from melodic_lib.core._regression import Regression
-from melodic_lib.core._structures import LowRank, orientation, principal_axes
+from melodic_lib.core._majorization import (
+    LowRank,
+    Regression,
+    minimize,
+    orientation,
+    principal_axes,
+)
+from melodic_lib.core._melodic import NEWTON_PREDICTORS, LogisticLoss, LowRankNewton
 from melodic_lib.core._tangent import count_free_slopes
 from melodic_lib.models._base import check_number
 from melodic_lib.models._distance import DistanceModel

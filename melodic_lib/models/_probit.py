@@ -15,15 +15,19 @@ from melodic_lib._inputs._ordinal import read_cutpoints, recode, share_levels
 from melodic_lib._inputs._responses import Kind
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array
-from melodic_lib.core._driver import Solution
+from melodic_lib.core._majorization import Solution
 from melodic_lib.core._probit import (
+    GIVEN,
+    REGIMES,
+    SHARED,
     ProbitLoss,
+    Regime,
+    Relaxation,
+    Rule,
     category_counts,
     category_probabilities,
     interval,
 )
-from melodic_lib.core._probit_rules import Relaxation, Rule
-from melodic_lib.core._thresholds import GIVEN, REGIMES, SHARED, Regime
 from melodic_lib.models._base import SeparationWarning, check_choice
 from melodic_lib.models._likelihood import LikelihoodModel
 from melodic_lib.plots._ordinal import category_curves

@@ -14,9 +14,13 @@ from melodic_lib._inputs._predictors import PredictorCoding
 from melodic_lib._inputs._responses import ResponseCoding
 from melodic_lib._inputs._sample import Sample, check_alignment, read_weights
 from melodic_lib._typing import Array, Data
-from melodic_lib.core._probit_rules import Additive, Relaxation, RowEffects, RowRule
-from melodic_lib.core._probit_scores import additive_recession
-from melodic_lib.core._thresholds import Regime
+from melodic_lib.core._probit import Regime, Relaxation
+from melodic_lib.core._probit_rows import (
+    Additive,
+    RowEffects,
+    RowRule,
+    additive_recession,
+)
 from melodic_lib.models._probit_rows import RowModel
 
 

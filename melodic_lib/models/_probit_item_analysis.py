@@ -6,9 +6,8 @@ import numpy as np
 
 from melodic_lib._display import Table
 from melodic_lib._typing import Array
-from melodic_lib.core._probit_rules import Relaxation, RowEffects, RowRule
-from melodic_lib.core._probit_scores import additive_recession
-from melodic_lib.core._thresholds import Regime
+from melodic_lib.core._probit import Regime, Relaxation
+from melodic_lib.core._probit_rows import RowEffects, RowRule, additive_recession
 from melodic_lib.models._probit_rows import RowModel
 
 

@@ -17,9 +17,10 @@ from melodic_lib.core._covariance import (
     normal_table,
     sum_of_outer_products,
 )
+from melodic_lib.core._majorization import orientation
+from melodic_lib.core._probit import Relaxation
 from melodic_lib.core._probit_regression import NEWTON_LIMIT, Linear
-from melodic_lib.core._probit_rules import Relaxation, principal_components
-from melodic_lib.core._structures import orientation
+from melodic_lib.core._probit_rows import principal_components
 from melodic_lib.models._base import (
     check_choice,
 )

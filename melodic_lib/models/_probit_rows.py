@@ -13,11 +13,10 @@ from melodic_lib._display import Table
 from melodic_lib._inputs._columns import MAX_CELLS, check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
+from melodic_lib.core._majorization import row_blocks
+from melodic_lib.core._probit import Regime, Relaxation
 from melodic_lib.core._probit_regression import Linear
-from melodic_lib.core._probit_rules import Relaxation, RowRule
-from melodic_lib.core._probit_scores import fit_rows
-from melodic_lib.core._regression import row_blocks
-from melodic_lib.core._thresholds import Regime
+from melodic_lib.core._probit_rows import RowRule, fit_rows
 from melodic_lib.models._base import Dimensions, SeparationWarning, check_number
 from melodic_lib.models._probit import ProbitModel
 from melodic_lib.plots._ordinal import ordinal_biplot

@@ -13,9 +13,9 @@ from sklearn.utils.validation import check_is_fitted
 from melodic_lib._display import Table
 from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._typing import Array, Data
-from melodic_lib.core._multinomial import MultinomialLoss, normalize
+from melodic_lib.core._majorization import row_blocks
 from melodic_lib.core._profiles import Term
-from melodic_lib.core._regression import row_blocks
+from melodic_lib.core._stereotype import MultinomialLoss, normalize
 from melodic_lib.models._likelihood import StandardErrors
 from melodic_lib.models._map import MapModel
 from melodic_lib.models._terms import Terms, in_order, locate, term_names

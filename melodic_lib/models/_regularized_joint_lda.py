@@ -9,9 +9,14 @@ from sklearn.exceptions import ConvergenceWarning
 from melodic_lib._inputs._columns import check_size
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array
-from melodic_lib.core._discriminant import Products
-from melodic_lib.core._discriminant_path import Paths, lasso_paths, threshold_paths
-from melodic_lib.core._discriminant_stability import nudged, parted
+from melodic_lib.core._joint_lda import Products
+from melodic_lib.core._regularized_lda import (
+    Paths,
+    lasso_paths,
+    nudged,
+    parted,
+    threshold_paths,
+)
 from melodic_lib.models._base import check_choice, check_number
 from melodic_lib.models._discriminant import DiscriminantModel
 

@@ -16,8 +16,8 @@ from melodic_lib._display import Table
 from melodic_lib._inputs._columns import check_size
 from melodic_lib._inputs._sample import Sample, as_sized, read_weights
 from melodic_lib._typing import Array, Data
-from melodic_lib.core._discriminant import classify, cross_products, discriminants
-from melodic_lib.core._discriminant_choice import (
+from melodic_lib.core._joint_lda import classify, cross_products, discriminants
+from melodic_lib.core._regularized_lda import (
     ERRORS,
     RULES,
     choose,

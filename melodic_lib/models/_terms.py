@@ -12,7 +12,6 @@ import numpy as np
 from melodic_lib._inputs._columns import listed
 from melodic_lib._inputs._predictors import PredictorCoding
 from melodic_lib._typing import Array
-from melodic_lib.core._profile_structure import identified_basis
 from melodic_lib.core._profiles import (
     Term,
     all_profiles,
@@ -20,6 +19,7 @@ from melodic_lib.core._profiles import (
     term_design,
     terms_up_to,
 )
+from melodic_lib.core._stereotype import identified_basis
 
 #: The most profiles of a stereotype model: all those of 14 responses.
 MAX_PROFILES = 16_384

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from melodic_lib._typing import Array
-from melodic_lib.core._discriminant import classify
+from melodic_lib.core._joint_lda import classify
 from melodic_lib.core._profiles import profile_names, terms_up_to
 from melodic_lib.plots import _parts as parts
 from melodic_lib.plots._labels import add_label, keep_clear

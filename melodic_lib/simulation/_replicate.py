@@ -5,9 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from melodic_lib._typing import Array
-from melodic_lib.core._discriminant import classify, cross_products, discriminants
-from melodic_lib.core._discriminant_choice import ERRORS, RULES, choose, error_rates
-from melodic_lib.core._discriminant_path import threshold_paths
+from melodic_lib.core._joint_lda import classify, cross_products, discriminants
+from melodic_lib.core._regularized_lda import (
+    ERRORS,
+    RULES,
+    choose,
+    error_rates,
+    threshold_paths,
+)
 from melodic_lib.simulation._design import (
     MAX_DIMENSIONS,
     N_FOLDS,

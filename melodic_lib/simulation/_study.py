@@ -10,8 +10,8 @@ import pandas as pd
 from tqdm import tqdm
 
 from melodic_lib._typing import Array, Data
-from melodic_lib.core import _discriminant, _discriminant_choice, _discriminant_path
-from melodic_lib.core._discriminant_choice import RULES
+from melodic_lib.core import _joint_lda, _regularized_lda
+from melodic_lib.core._regularized_lda import RULES
 from melodic_lib.models._base import check_choice, check_number
 from melodic_lib.simulation import _design, _replicate
 from melodic_lib.simulation._design import (
@@ -28,9 +28,8 @@ N_REPLICATIONS = 1000
 # A batch has enough replications to hide NumPy's overhead per call, if they fit.
 _BATCH, _BATCH_CELLS = 250, 30_000_000
 _SOURCES = (
-    _discriminant,
-    _discriminant_choice,
-    _discriminant_path,
+    _joint_lda,
+    _regularized_lda,
     _design,
     _replicate,
 )

@@ -14,7 +14,7 @@ from scipy.special import log_softmax, softmax
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from melodic_lib import ExtendedStereotype, bootstrap
-from melodic_lib.core import _profile_fit
+from melodic_lib.core import _stereotype
 from melodic_lib.core._profiles import all_profiles, term_design, terms_up_to
 from melodic_lib.data import load_alcohol, load_coalminers
 
@@ -172,7 +172,7 @@ def test_the_solvers_descend_to_one_optimum(people, rank, monkeypatch):
     X, Y, _ = people
     fits = [ExtendedStereotype(rank, 2, solver=s) for s in ("accelerated", "mm")]
     newton, plain = (model.fit(X, Y) for model in fits)
-    monkeypatch.setattr(_profile_fit, "NEWTON_LIMIT", 0)
+    monkeypatch.setattr(_stereotype, "NEWTON_LIMIT", 0)
     anderson = ExtendedStereotype(rank, 2).fit(X, Y)
     for model in (newton, plain, anderson):
         assert (np.diff(model.loss_curve_) < 1e-9).all()

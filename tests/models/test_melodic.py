@@ -9,7 +9,7 @@ from scipy.special import expit
 from sklearn.exceptions import ConvergenceWarning
 
 from melodic_lib import Melodic, SeparationWarning
-from melodic_lib.core._structures import Pattern
+from melodic_lib.core._melodic import Pattern
 
 SOLVERS = ["accelerated", "mm"]
 SPLIT = {"first": ["a", "b", "c"], "second": ["d", "e"]}

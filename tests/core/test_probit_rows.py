@@ -4,17 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from melodic_lib.core._probit import ProbitLoss
+from melodic_lib.core._probit import REGIMES, ProbitLoss, Regime, Relaxation, Rule
 from melodic_lib.core._probit_regression import Linear
-from melodic_lib.core._probit_rules import (
-    Additive,
-    Components,
-    Factors,
-    Relaxation,
-    RowEffects,
-    Rule,
-)
-from melodic_lib.core._thresholds import REGIMES, Regime
+from melodic_lib.core._probit_rows import Additive, Components, Factors, RowEffects
 
 N, R = 90, 5
 GIVEN = np.array([-1.0, 0.1, 1.4])

@@ -1,86 +1,11 @@
-"""Combination rules for theta, and their block relaxation with the thresholds.
-
-The curvature of the probit loss is below 1, so a rule has one job: to find its
-nearest theta, in least squares, to the target H = theta - gradient.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+"""The probit rules with parameters for each row, and the scores of single rows."""
 
 import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
 
 from melodic_lib._typing import Array
-from melodic_lib.core._driver import Solution, minimize
-from melodic_lib.core._thresholds import Regime
-
-
-class Rule:
-    """A family of n x R matrices theta, indexed by one vector of parameters.
-
-    This base has no parameters: theta is ``fixed``, and only thresholds are fitted.
-    """
-
-    start: Array = np.empty(0)
-
-    def __init__(self, fixed: Array) -> None:
-        self.fixed = fixed
-
-    def theta(self, parameters: Array) -> Array:
-        """Return the n x R matrix for ``parameters``."""
-        return self.fixed
-
-    def penalty(self, parameters: Array) -> float:
-        """Return what is added to the loss."""
-        return 0.0
-
-    def target(self, parameters: Array, gradient: Array) -> Array:
-        """Return the unrestricted minimum of the bound, given the n x R gradient."""
-        return parameters
-
-    def project(self, target: Array, current: Array) -> Array:
-        """Return the allowed parameters nearest to ``target``."""
-        return target
-
-
-@dataclass(frozen=True)
-class Relaxation:
-    """A rule and a regime as one problem. A point is gamma, then the parameters."""
-
-    regime: Regime
-    rule: Rule
-
-    def unpack(self, point: Array) -> tuple[Array, Array]:
-        """Return the parameters of the thresholds, and those of the rule."""
-        return point[: len(self.regime.start)], point[len(self.regime.start) :]
-
-    def majorize(self, point: Array) -> tuple[float, Array]:
-        """Return the loss; then improve the thresholds, and bound the loss there."""
-        gamma, parameters = self.unpack(point)
-        thresholds = self.regime.thresholds(gamma)
-        if not self.regime.loss.ordered(thresholds):  # an extrapolation went too far
-            return np.inf, point
-        theta = self.rule.theta(parameters)
-        before = self.regime.loss.evaluate(theta, thresholds)
-        gamma, after = self.regime.step(theta, gamma, before)
-        target = self.rule.target(parameters, after.by_theta)
-        return before.value + self.rule.penalty(parameters), np.append(gamma, target)
-
-    def project(self, target: Array, current: Array) -> Array:
-        """Keep the new thresholds, and project the rest on the rule."""
-        gamma, aim = self.unpack(target)
-        return np.append(gamma, self.rule.project(aim, self.unpack(current)[1]))
-
-    def solve(
-        self,
-        start: Array | None = None,
-        newton: Callable[[Array], Array | None] | None = None,
-        **options: Any,
-    ) -> Solution:
-        """Run the shared driver, by default from theta = 0."""
-        if start is None:
-            start = np.append(self.regime.start, self.rule.start)
-        return minimize(self.majorize, self, start, newton=newton, **options)
+from melodic_lib.core._probit import Regime, Rule, interval
 
 
 def principal_components(theta: Array, weights: Array, rank: int) -> tuple[Array, ...]:
@@ -224,3 +149,71 @@ class Factors(RowRule):
         left, _, right = np.linalg.svd(root @ both, full_matrices=False)
         theta = basis @ (left @ right @ both.T) / scale
         return np.append(theta, np.column_stack([common, unique]))
+
+
+_MOST_STEPS = 200
+
+
+def fit_rows(
+    below: Array, above: Array, loadings: Array, precision: Array
+) -> tuple[Array, Array]:
+    """Minimize, for each row, its loss at theta = D u plus u' ``precision`` u / 2.
+
+    ``below`` and ``above`` are the n x R thresholds around the responses. Return
+    the scores, and which rows have a finite minimum. A row takes Newton's step if
+    that lowers its loss, and otherwise the majorization step, which always does.
+    """
+    scores = np.zeros((len(below), loadings.shape[1]))
+    finite = np.zeros(len(below), dtype=bool)
+    bound = loadings.T @ loadings + precision
+    size = np.trace(bound) + np.finfo(float).tiny ** 0.5
+    damping = 1e-14 * size * np.eye(len(bound))
+    plain = np.linalg.inv(bound + damping)
+
+    def evaluate(u: Array, rows: Array) -> tuple[Array, Array, Array]:
+        theta, pull = u @ loadings.T, u @ precision
+        cells = interval(below[rows] - theta, above[rows] - theta)
+        value = cells.loss.sum(axis=1) + (pull * u).sum(axis=1) / 2
+        return value, pull - cells.mean @ loadings, cells.curvature
+
+    rows = np.arange(len(below))
+    for _ in range(_MOST_STEPS):
+        u = scores[rows]
+        value, gradient, curvature = evaluate(u, rows)
+        hessians = (loadings.T * curvature[:, None]) @ loadings + precision + damping
+        newton = np.linalg.solve(hessians, gradient[:, :, None])[:, :, 0]
+        safe = gradient @ plain
+        lower = evaluate(u - newton, rows)[0] <= value * (1 + 1e-14)
+        scores[rows] = u - np.where(lower[:, None], newton, safe)
+        # On the way to infinity the gradient vanishes, but Newton's step does not.
+        done = np.abs(safe @ loadings.T).max(axis=1) < 1e-10
+        finite[rows] = done & (np.abs(newton @ loadings.T).max(axis=1) < 1e-2)
+        if not len(rows := rows[~done]):
+            break
+    return scores, finite
+
+
+def additive_recession(regime: Regime, gamma: Array, columns: bool) -> bool:
+    """Say whether theta_ir = u_i (+ a_r, with ``columns``) lacks a finite optimum.
+
+    It does if some move of the parameters takes no threshold towards a response's
+    theta, and takes at least one away. That is a linear programme.
+    """
+    loss = regime.loss
+    Y = np.unique(loss.Y, axis=0)
+    first = np.cumsum(loss.n_levels - 1) - (loss.n_levels - 1)
+    moves = sparse.csr_array(regime.jacobian(gamma))
+    retreats = []
+    for sign, has_end in ((1, (Y >= 0) & (loss.n_levels - 1 > Y)), (-1, Y > 0)):
+        i, r = np.nonzero(has_end)
+        parts = [
+            moves[first[r] + Y[i, r] - (sign < 0)],
+            -sparse.eye_array(len(Y), format="csr")[i],
+            -sparse.eye_array(Y.shape[1], format="csr")[r] * columns,
+        ]
+        retreats.append(sign * sparse.hstack(parts))
+    retreat = sparse.vstack(retreats).tocsr()
+    best = linprog(
+        -retreat.sum(axis=0), -retreat, np.zeros(retreat.shape[0]), bounds=(-1, 1)
+    )
+    return bool(best.success and -best.fun > 1e-6)

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from melodic_lib.core._driver import minimize
-from melodic_lib.core._structures import Free
+from melodic_lib.core._majorization import Free, LowRank, minimize, orientation
 
 CURVATURES = np.array([1, 0.3, 0.05, 0.01])
 
@@ -39,3 +38,16 @@ def test_a_newton_step_solves_a_quadratic_at_once():
     solution = minimize(bowl, Free(), np.zeros(4), newton=lambda point: np.ones(4))
     assert solution.converged
     assert solution.n_passes == 2
+
+
+def test_low_rank_projection_leaves_the_small_singular_values():
+    target = np.random.default_rng(0).normal(size=(6, 7))
+    point = LowRank(2).project(target, target)
+    values = np.linalg.svd(target[1:], compute_uv=False)
+    assert np.linalg.matrix_rank(point[1:]) == 2
+    assert ((point - target) ** 2).sum() == pytest.approx((values[2:] ** 2).sum())
+
+
+def test_orientation_is_decided_even_when_loadings_cancel():
+    loadings = np.array([[1.0, -3, 0], [2, 1, -1], [-1, 1, 1 + 1e-12]])
+    np.testing.assert_array_equal(orientation(loadings), [1, -1, -1])

@@ -3,10 +3,14 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import log_softmax, softmax
 
-from melodic_lib.core._multinomial import MultinomialLoss, information
-from melodic_lib.core._profile_structure import ProfileStructure, identified_basis
+from melodic_lib.core._majorization import Regression
 from melodic_lib.core._profiles import all_profiles, term_design, terms_up_to
-from melodic_lib.core._regression import Regression
+from melodic_lib.core._stereotype import (
+    MultinomialLoss,
+    ProfileStructure,
+    identified_basis,
+    information,
+)
 
 EVERY = slice(None)
 

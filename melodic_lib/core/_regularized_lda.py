@@ -1,19 +1,21 @@
-"""Regularized joint LDA along an increasing sequence of penalties.
+"""Regularized joint LDA along increasing penalties, and the choice among them.
 
 The book derives both solvers in the chapter "Choosing the dimensions with a
 penalty". Each starts from plain joint LDA, and each penalty starts from the last.
+The threshold rule is not a descent method, and on small samples it can be chaotic:
+a twin path beside it detects a result that hangs on rounding error.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 
 from melodic_lib._typing import Array
-from melodic_lib.core._discriminant import NULL, Products, canonical
-from melodic_lib.core._driver import minimize
+from melodic_lib.core._joint_lda import NULL, Products, canonical
+from melodic_lib.core._majorization import minimize
 
 
 @dataclass(frozen=True)
@@ -186,3 +188,62 @@ def lasso_paths(
             paths.B[s, k, :, :m], paths.D[s, k, :, :m] = _procrustes(sample, D), D
             paths.n_dimensions[s, k], paths.last_position[s, k] = m, positions[-1]
     return paths
+
+
+def nudged(products: Products) -> Products:
+    """Return the same cross-products, but for a change in their 14th digit."""
+    regression = products.regression
+    noise = np.random.default_rng(0).normal(0, 1e-14, regression.shape)
+    return replace(products, regression=regression * (1 + noise))
+
+
+def parted(paths: Paths, first: int, second: int) -> Array:
+    """Return, per penalty, whether two paths differ in a digit that is reported."""
+    # BD' does not depend on the order or the signs of the dimensions.
+    one, other = (paths.B[s] @ paths.D[s].mT for s in (first, second))
+    return np.abs(one - other).max(axis=(1, 2)) > 1e-3
+
+
+ERRORS = ("joint", "marginal")
+#: The four rules by name: which error, and whether to allow one standard error.
+RULES = {
+    "min-joint": ("joint", False),
+    "min-marginal": ("marginal", False),
+    "1se-joint": ("joint", True),
+    "1se-marginal": ("marginal", True),
+}
+
+# Error rates are ratios of counts: closer than this, they are equal.
+_TIE = 1e-12
+
+
+def error_rates(
+    predicted: Array, actual: Array, weights: Array, profiles: Array
+) -> Array:
+    """Return the joint and the marginal error (2 x L) of L predictions per person.
+
+    ``predicted`` (n x L) and ``actual`` (n) are row numbers of ``profiles``.
+    """
+    wrong = np.zeros(predicted.shape, dtype=np.uint16)
+    for byte in np.packbits(profiles.astype(bool), axis=1).T:
+        wrong += np.bitwise_count(byte.take(predicted) ^ byte[actual, None])
+    share = weights / weights.sum()
+    return np.array([share @ (wrong > 0), share @ wrong / profiles.shape[1]])
+
+
+def mean_and_standard_error(errors: Array) -> tuple[Array, Array]:
+    """Return the mean over the folds (the rows), and its standard error."""
+    return errors.mean(axis=0), errors.std(axis=0, ddof=1) / np.sqrt(len(errors))
+
+
+def choose(errors: Array, one_se: bool) -> int:
+    """Return the position of the chosen penalty, given folds x penalties errors.
+
+    That is the first minimum of the mean error or, with ``one_se``, the last
+    penalty whose mean error is within one standard error of that minimum.
+    """
+    mean, standard_error = mean_and_standard_error(errors)
+    best = np.flatnonzero(mean <= mean.min() + _TIE)[0]
+    if one_se:
+        best = np.flatnonzero(mean <= mean[best] + standard_error[best] + _TIE)[-1]
+    return int(best)

@@ -5,15 +5,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from melodic_lib.core._discriminant import canonical, classify, cross_products
-from melodic_lib.core._discriminant_choice import choose, error_rates
-from melodic_lib.core._discriminant_path import (
+from melodic_lib.core._joint_lda import canonical, cross_products
+from melodic_lib.core._profiles import all_profiles
+from melodic_lib.core._regularized_lda import (
+    choose,
+    error_rates,
     lasso_bounds,
     lasso_majorize,
     soft_threshold,
     threshold_paths,
 )
-from melodic_lib.core._profiles import all_profiles
 from tests.reference.literal_joint_lda import LAMBDAS, design
 
 Z = design(all_profiles(3), 2)
@@ -61,17 +62,6 @@ def test_the_lassos_bound_holds_and_its_steps_descend(seed):
         D, losses = soft_threshold(target, penalty / kappa), [*losses, loss]
     assert (np.diff(losses) < 1e-13).all() and losses[-1] < losses[0]
     assert losses[-1] >= (1 - canonical(sample)[0][:3]).sum() / 2 - 1e-12
-
-
-def test_classify_is_an_argmax_with_ties_to_the_first():
-    rng = np.random.default_rng(0)
-    rows, slopes = rng.normal(size=(3000, 3)), rng.normal(size=(7, 3, 6))
-    intercepts = rng.normal(size=(7, 6))
-    intercepts[:, 0] = -np.inf
-    expected = (rows @ slopes + intercepts[:, None]).argmax(axis=2).T
-    twins = np.tile(slopes, 2), np.tile(intercepts, 2)
-    twins[1][:, 6:] += 1e-15
-    assert_array_equal(classify(rows, *twins), expected)
 
 
 @pytest.mark.parametrize("n_responses", [1, 8, 9, 300])

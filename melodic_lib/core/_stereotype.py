@@ -1,0 +1,322 @@
+"""The extended stereotype model: the multinomial loss, terms for the profiles, a rank.
+
+A point is a (1 + P) x J matrix of whitened coefficients, one column per profile. Its
+first row lies in the span of W and its other rows in the span of Z. Both are centred
+over the profiles, which changes no probability and is the metric of Böhning's bound.
+
+That bound allows for two profiles of probability 1/2 each. Among many rare profiles
+the real curvature is hundreds of times smaller, and so is the plain step. Hence the
+Newton steps.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from melodic_lib._typing import Array
+from melodic_lib.core._majorization import (
+    Design,
+    Regression,
+    Solution,
+    minimize,
+    row_blocks,
+)
+from melodic_lib.core._tangent import tangent
+
+# Exponentials of numbers this small can be summed without overflow or underflow.
+_SAFE_EXPONENT = 300.0
+
+
+def normalize(theta: Array) -> tuple[Array, Array]:
+    """Return softmax(theta) and log(sum(exp(theta))) per row. Overwrites ``theta``."""
+    shift = np.zeros(len(theta))
+    if max(theta.max(initial=0), -theta.min(initial=0)) > _SAFE_EXPONENT:
+        shift = theta.max(axis=1)
+        theta -= shift[:, None]
+    pi = np.exp(theta, out=theta)
+    totals = pi @ np.ones(pi.shape[1])
+    pi *= 1 / totals[:, None]
+    return pi, np.log(totals) + shift
+
+
+class MultinomialLoss:
+    """log(sum_j exp(theta_j)) - theta_k for a row whose profile is number k."""
+
+    #: Böhning (1992): diag(pi) - pi pi' never exceeds (I - 11'/J) / 2. The paper's
+    #: 1/4 is not a bound.
+    curvature = 0.5
+
+    def __init__(self, position: Array) -> None:
+        self.position = position
+
+    def evaluate(self, theta: Array, rows: slice) -> tuple[Array, Array]:
+        """Return each row's loss and its gradient pi - g."""
+        own = np.arange(len(theta)), self.position[rows]
+        chosen = theta[own]
+        gradient, log_totals = normalize(theta)
+        gradient[own] -= 1
+        return log_totals - chosen, gradient
+
+
+def spread(by_term: Array, predictors: Array, n_effects: int) -> Array:
+    """Take derivatives by the T terms to derivatives by all coordinates.
+
+    The coordinates are the T intercepts, then the P slopes of each of the first
+    ``n_effects`` terms. Arguments and result have a column per row of the data,
+    which keeps NumPy's inner loops long.
+    """
+    slopes = by_term[:n_effects, None] * predictors
+    return np.vstack([by_term, slopes.reshape(-1, by_term.shape[1])])
+
+
+def information(design: Design, coef: Array, basis: Array, n_effects: int) -> Array:
+    """Return the Hessian of the loss in the coordinates of :func:`spread`.
+
+    ``basis`` (J x T) describes the profiles. A row adds the covariance matrix, under
+    its own probabilities, of the products of its predictors with the basis. We
+    take it as E[ss'] - E[s]E[s]', so that no row needs a J x J matrix.
+    """
+    (n_profiles, n_terms), width = basis.shape, len(coef)
+    n_predictors = width - 1 if n_effects else 0
+    size = n_terms + n_effects * n_predictors
+    hessian = np.zeros((size, size))
+    # moments[p, k, j] = sum_i f_i x_ip x_ik pi_ij, where x_i0 = 1.
+    moments = np.zeros((1 + n_predictors, 1 + n_predictors, n_profiles))
+    for rows in row_blocks(len(design.columns), n_profiles):
+        root = np.sqrt(design.weights[rows])
+        pi = normalize(design.columns[rows] @ coef)[0]
+        columns = np.ascontiguousarray(design.columns[rows, : 1 + n_predictors].T)
+        means = spread(basis.T @ pi.T * root, columns[1:], n_effects)
+        hessian -= means @ means.T
+        weighted = columns * root
+        for p, column in enumerate(weighted):
+            moments[p, p:] += (weighted[p:] * column) @ pi
+
+    effects = basis[:, :n_effects]
+    hessian[:n_terms, :n_terms] += (basis.T * moments[0, 0]) @ basis
+    for p in range(1, 1 + n_predictors):
+        moments[p, :p] = moments[:p, p]
+        own = slice(n_terms + p - 1, None, n_predictors)
+        mixed = (effects.T * moments[0, p]) @ basis
+        hessian[own, :n_terms] += mixed
+        hessian[:n_terms, own] += mixed.T
+        blocks = (moments[p, 1:, None, :] * effects.T) @ effects
+        hessian[own, n_terms:] += blocks.transpose(1, 2, 0).reshape(n_effects, -1)
+    return hessian
+
+
+_COLUMNS_AT_ONCE = 64
+
+
+def identified_basis(design: Array) -> tuple[Array, Array]:
+    """Return an orthonormal basis of the centred columns, and which columns made it.
+
+    This is Gram-Schmidt from left to right. It skips a column that a constant and
+    the earlier columns reproduce: the profiles cannot identify its coefficient.
+    """
+    basis = np.empty((min(design.shape), len(design)))
+    kept: list[int] = []
+    for first in range(0, design.shape[1], _COLUMNS_AT_ONCE):
+        block = design[:, first : first + _COLUMNS_AT_ONCE].T
+        lengths, done = np.linalg.norm(block, axis=1), len(kept)
+        block = _residual(block - block.mean(axis=1, keepdims=True), basis[:done])
+        for k, column in enumerate(block):
+            rest = _residual(column, basis[done : len(kept)])
+            if (length := np.sqrt(rest @ rest)) > 1e-8 * lengths[k]:
+                basis[len(kept)] = rest / length
+                kept.append(first + k)
+    return basis[: len(kept)].T, np.array(kept, dtype=int)
+
+
+def _residual(vectors: Array, basis: Array) -> Array:
+    for _ in range(2):  # the second round removes the rounding error of the first
+        vectors = vectors - (vectors @ basis.T) @ basis
+    return vectors
+
+
+class ProfileStructure:
+    """Intercepts on all T columns of ``basis``, and slopes on its first ``n_effects``.
+
+    The P x Q slopes have rank at most ``rank``. Or, if ``span`` is given, they lie
+    in the span of its orthonormal columns when flattened column by column.
+    """
+
+    def __init__(
+        self, basis: Array, n_effects: int, rank: int, span: Array | None = None
+    ) -> None:
+        self.basis = basis
+        self.n_effects = n_effects
+        self.effects = basis[:, :n_effects]
+        self.rank = rank
+        self.span = span
+
+    def project(self, target: Array, current: Array) -> Array:
+        """Regress the intercepts on W and the slopes on Z, and truncate the SVD."""
+        slopes = target[1:] @ self.effects
+        if self.span is not None:
+            flat = self.span @ (slopes.T.ravel() @ self.span)
+            slopes = flat.reshape(slopes.T.shape).T
+        elif self.rank < min(slopes.shape):
+            left, values, right = np.linalg.svd(slopes, full_matrices=False)
+            slopes = (left[:, : self.rank] * values[: self.rank]) @ right[: self.rank]
+        intercepts = self.basis @ (target[0] @ self.basis)
+        return np.vstack([intercepts, slopes @ self.effects.T])
+
+    def coordinates(self, point: Array) -> Array:
+        """Return the T intercepts, then the P slopes of each effect."""
+        slopes = point[1:] @ self.effects
+        return np.concatenate([point[0] @ self.basis, slopes.T.ravel()])
+
+    def point(self, coordinates: Array, n_predictors: int) -> Array:
+        """Undo :meth:`coordinates`."""
+        intercepts, slopes = np.split(coordinates, [self.basis.shape[1]])
+        slopes = slopes.reshape(self.n_effects, n_predictors).T
+        return np.vstack([self.basis @ intercepts, slopes @ self.effects.T])
+
+    def moves(self, point: Array, gradient: Array) -> tuple[Array, Array]:
+        """Return the directions open to the coordinates, and the Hessian's bending.
+
+        The directions are orthonormal. Where the slopes fall short of the allowed
+        rank, as they do at the start, every direction is open.
+        """
+        slopes = point[1:] @ self.effects
+        along: Array = np.eye(slopes.size) if self.span is None else self.span
+        bend = np.zeros((along.shape[1],) * 2)
+        if self.span is None and self.rank < min(slopes.shape):
+            left, values, right = np.linalg.svd(slopes, full_matrices=False)
+            if values[self.rank - 1] > 1e-8 * max(values[0], 1):
+                left, right = left[:, : self.rank], right[: self.rank]
+                # Only the part of the gradient that points out of the structure
+                # feels it bend.
+                normal = gradient[1:] @ self.effects
+                normal -= left @ (left.T @ normal)
+                normal -= (normal @ right.T) @ right
+                along, bend = tangent(left, right.T * values[: self.rank], normal)
+                lengths = np.linalg.norm(along, axis=0)
+                along, bend = along / lengths, bend / np.outer(lengths, lengths)
+        n_terms = self.basis.shape[1]
+        directions = np.zeros((n_terms + slopes.size, n_terms + len(bend)))
+        directions[:n_terms, :n_terms] = np.eye(n_terms)
+        directions[n_terms:, n_terms:] = along
+        bending = np.zeros((n_terms + len(bend),) * 2)
+        bending[n_terms:, n_terms:] = bend
+        return directions, bending
+
+
+#: With more coordinates than this a Hessian is too dear, and Anderson mixing is used.
+NEWTON_LIMIT = 2_500
+_MOST_MOMENTS = 20_000_000
+# Curvatures are in units of the bound. Below this they are rounding error.
+_FLAT = 1e-13
+_FIRST_DAMPING = 1e-3
+# A fit whose last Newton step was shorter than this is not running off.
+_SHORT_LEAP = 1e-2
+
+
+class ProfileFit:
+    """A multinomial ``regression`` whose coefficients must lie in ``structure``."""
+
+    def __init__(self, regression: Regression, structure: ProfileStructure) -> None:
+        self.regression = regression
+        self.structure = structure
+        self._bound = regression.loss.curvature * regression.design.total
+        self._n_predictors = len(regression.design.mean)
+        self._n_passes = 0
+        self._latest: tuple[Array, float, Array] | None = None
+        self._damping = _FIRST_DAMPING
+        self._last_leap = np.inf
+        n_profiles, n_terms = structure.basis.shape
+        self.size = n_terms + self._n_predictors * structure.n_effects
+        self.n_moments = (1 + self._n_predictors) ** 2 * n_profiles
+        self.affordable = self.size <= NEWTON_LIMIT and self.n_moments <= _MOST_MOMENTS
+
+    def solve(self, start: Array, **options: Any) -> Solution:
+        """Run the driver from the allowed point nearest ``start``."""
+        self._n_passes, self._damping, self._last_leap = 0, _FIRST_DAMPING, np.inf
+        solution = minimize(
+            self.majorize,
+            self.structure,
+            self.structure.project(start, start),
+            newton=self.newton if self.affordable else None,
+            **options,
+        )
+        return replace(solution, n_passes=self._n_passes)
+
+    def majorize(self, point: Array) -> tuple[float, Array]:
+        """Return the loss and the target. A repeated question costs no pass."""
+        if self._latest is None or not np.array_equal(point, self._latest[0]):
+            self._latest = point, *self.regression.majorize(point)
+            self._n_passes += 1
+        return self._latest[1:]
+
+    def derivatives(self, point: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the open directions, and the gradient, information and bending."""
+        structure = self.structure
+        gradient = (point - self.majorize(point)[1]) * self._bound
+        directions, bending = structure.moves(point, gradient)
+        fisher = information(
+            self.regression.design, point, structure.basis, structure.n_effects
+        )
+        self._n_passes += 1
+        slope = structure.coordinates(gradient) @ directions
+        return directions, slope, directions.T @ fisher @ directions, bending
+
+    def newton(self, point: Array) -> Array | None:
+        """Return a Newton step, damped until it lowers the loss (Marquardt).
+
+        Damping adds a multiple of Böhning's bound to the Hessian, so it leads from
+        Newton's step back to the plain one. Taking the curvatures by their absolute
+        value makes the step leave a saddle point instead of seeking it.
+        """
+        loss = self.majorize(point)[0]
+        directions, slope, fisher, bending = self.derivatives(point)
+        values, vectors = np.linalg.eigh((fisher + bending) / self._bound)
+        pull = slope @ vectors / self._bound
+        while self._damping < 1:
+            step = vectors @ (pull / (np.abs(values) + self._damping))
+            aim = point - self.structure.point(directions @ step, self._n_predictors)
+            trial = self.majorize(self.structure.project(aim, aim))[0]
+            if trial <= loss * (1 + 1e-15):
+                undamped = pull / (np.abs(values) + _FLAT)
+                self._last_leap = float(np.abs(undamped).max())
+                self._damping = max(self._damping / 10, _FLAT)
+                return aim
+            self._damping = max(self._damping * 10, 0.1 * np.abs(values).min())
+        self._damping, self._last_leap = _FIRST_DAMPING, np.inf
+        return None
+
+    def escape(self, point: Array) -> Array | None:
+        """Return the move along which a converged fit still runs off, if it does.
+
+        At a finite optimum Newton's step vanishes with the gradient. Where the loss
+        has a tail like exp(-theta), gradient and curvature vanish together, and the
+        step goes on changing some log odds by 1 for ever.
+        """
+        if not self.affordable or self._last_leap < _SHORT_LEAP:
+            return None
+        move = None
+        # A long step can also mean a loose tolerance, so go on and look again.
+        for tol in (1e-7, 1e-10):
+            further = self.solve(point, tol=tol, max_iter=50)
+            if not further.converged:
+                break
+            point, move = further.point, self._long_step(further.point)
+            if move is None:
+                break
+        return move
+
+    def _long_step(self, point: Array) -> Array | None:
+        """Return the scoring step, if it would change some log odds by over 1/2."""
+        directions, slope, fisher, _ = self.derivatives(point)
+        values, vectors = np.linalg.eigh(fisher / self._bound)
+        steps = -(slope @ vectors) / self._bound / np.maximum(values, _FLAT)
+        # Further out still, the tail is lost in rounding and only its flatness shows.
+        steps[values < 100 * _FLAT] = 1
+        move = self.structure.point(directions @ vectors @ steps, self._n_predictors)
+        columns = self.regression.design.columns
+        largest = max(
+            np.ptp(columns[rows] @ move, axis=1).max()
+            for rows in row_blocks(len(columns), move.shape[1])
+        )
+        return move if largest > 0.5 else None
