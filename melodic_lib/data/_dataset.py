@@ -1,6 +1,7 @@
 """What the loaders return."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -29,3 +30,5 @@ class Dataset:
     description: str
     #: Whether the rows were drawn by a random number generator.
     simulated: bool = False
+    #: Words for coded values and short names. Pass them on as ``biplot(labels=...)``.
+    labels: dict[str, Any] = field(default_factory=dict, repr=False)

@@ -30,6 +30,12 @@ _ATTRIBUTES = [
     *("impulsivity", "sensation seeking"),
 ]
 _PREDICTORS = [a for a in _ATTRIBUTES if a not in ("education", "country", "ethnicity")]
+# What the file's quantified values stand for.
+_GENDERS = {-0.48246: "male", 0.48246: "female"}
+_AGES = {
+    -0.95197: "18–24", -0.07854: "25–34", 0.49788: "35–44",
+    1.09449: "45–54", 1.82213: "55–64", 2.59171: "65+",
+}  # fmt: skip
 _DRUGS = [
     *("alcohol", "amphetamine", "amyl nitrite", "benzodiazepine", "caffeine"),
     *("cannabis", "chocolate", "cocaine", "crack", "ecstasy", "heroin", "ketamine"),
@@ -83,7 +89,8 @@ def load_drug_consumption(
     -------
     Dataset
         ``X`` holds age, gender and seven personality scores, as quantified in the
-        file. Gender is +0.48246 for women and -0.48246 for men.
+        file. Gender is +0.48246 for women and -0.48246 for men. ``labels`` names
+        the genders and the six classes of age.
 
     Raises
     ------
@@ -128,6 +135,7 @@ def load_drug_consumption(
         "Personality scores and self-reported drug use of 1,885 respondents to an "
         "online survey. Source: Fehrman, Egan and Mirkes (2015), Drug Consumption "
         f"(Quantified), UCI Machine Learning Repository, {_PAGE}. Licence: CC BY 4.0.",
+        labels={"age": dict(_AGES), "gender": dict(_GENDERS)},
     )
 
 

@@ -15,7 +15,11 @@ PREDICTORS = [
     *("gender", "age", "education", "neuroticism", "extraversion", "openness"),
     *("agreeableness", "conscientiousness"),
 ]
-RESPONSES = ["D", "M", "G", "S", "P"]
+_DISORDERS = {
+    "D": "dysthymia", "M": "major depression", "G": "generalized anxiety",
+    "S": "social phobia", "P": "panic disorder",
+}  # fmt: skip
+RESPONSES = list(_DISORDERS)
 _N_PEOPLE, _N_CLINICAL = 2938, 786
 _PROFILES = np.array(list(product((0, 1), repeat=len(RESPONSES))))
 
@@ -111,6 +115,7 @@ def select_sample(
         pd.Series(1, index=people.index, name="count"),
         description,
         simulated,
+        {"gender": {0: "male", 1: "female"}, **_DISORDERS},
     )
 
 

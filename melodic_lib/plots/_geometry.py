@@ -1,0 +1,216 @@
+"""Where everything lies on the map of a fitted model, as plain data.
+
+Every position is in the coordinates of ``transform``, in the dimensions shown.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+from sklearn.utils.validation import check_is_fitted
+
+from melodic_lib._inputs._columns import listed
+from melodic_lib._typing import Array
+from melodic_lib.plots._words import Labels, Words, number
+
+# Log odds with a larger standard deviation over the people are as good as infinite.
+_SEPARATED = 12
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Where an otherwise average person goes as one column of X varies."""
+
+    name: str
+    label: str
+    #: The positions from the lowest observed value to the highest. None for a
+    #: categorical or two-valued predictor, which has only its marks.
+    path: Array | None
+    #: The marked values in the user's units, or the levels; their words; their places.
+    values: Sequence[Any]
+    words: Sequence[str]
+    marks: Array
+    #: The coded columns behind it, as positions in ``predictor_names_``.
+    columns: Sequence[int] = ()
+    #: The lowest and the highest observed value, if it has a path.
+    span: tuple[float, float] | None = None
+    #: Its effect as a share of the largest. See :func:`with_strengths`.
+    strength: float = 1.0
+
+    @property
+    def extent(self) -> Array:
+        """The positions that the predictor reaches."""
+        return self.marks if self.path is None else self.path
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A fitted map in the one or two dimensions that are shown."""
+
+    #: The dimensions, as positions counted from 0, and their names.
+    shown: list[int]
+    dimensions: list[str]
+    #: The training rows, their frequencies, and the average person.
+    people: Array
+    weights: Array
+    centre: Array
+    predictors: list[Predictor]
+    #: The responses (of a stereotype model, the terms), and what they are called.
+    responses: list[str]
+    labels: list[str]
+    #: The rise of each one's log odds or latent mean per unit of each dimension.
+    #: Joint LDA has a row per profile instead.
+    loadings: Array
+    #: Which rows of ``loadings`` are so steep that only their direction has meaning.
+    separated: Array
+    #: Of a distance model: responses x (no, yes) x dimensions, and the constants that
+    #: make the log odds at u ``intercepts + loadings @ u``.
+    points: Array | None
+    intercepts: Array | None
+    words: Words
+
+
+def map_geometry(
+    model: Any, dimensions: Any = None, labels: Labels | None = None
+) -> Geometry:
+    """Read the map of any fitted model that has scores and loadings."""
+    check_is_fitted(model)
+    shown = pick_dimensions(dimensions, model.n_components_)
+    sample, responses = model._sample, list(model.response_names_)
+    words = Words(labels, [*sample.predictors.columns, *responses])
+    people, loadings = model.scores_[:, shown], model.loadings_[:, shown]
+    centre = getattr(model, "centre_", np.zeros(model.n_components_))[shown]
+    names = list(getattr(model, "effect_terms_", responses))
+    points = intercepts = None
+    if hasattr(model, "category_points_"):
+        points = model.category_points_[:, :, shown]
+        average = model.intercept_ + model.coef_ @ model.predictor_means_
+        intercepts = average - loadings @ centre
+    elif hasattr(model, "profile_points_"):
+        profiles = model.profile_points_[:, shown]
+        shares = model.profile_shares_
+        loadings = np.sqrt(shares)[:, None] * (profiles - shares @ profiles)
+    spread = np.atleast_2d(np.cov(people.T, aweights=sample.weights, ddof=0))
+    separated = ((loadings @ spread) * loadings).sum(axis=1) > _SEPARATED**2
+    predictors = [
+        _predictor(model, name, words, centre, shown)
+        for name in sample.predictors.columns
+    ]
+    geometry = Geometry(
+        shown=shown,
+        dimensions=list(model.dimension_names_[shown]),
+        people=people,
+        weights=sample.weights,
+        centre=centre,
+        predictors=predictors,
+        responses=names,
+        labels=[words.term(name, responses) for name in names],
+        loadings=loadings,
+        separated=separated,
+        points=points,
+        intercepts=intercepts,
+        words=words,
+    )
+    return with_strengths(geometry, predictors)
+
+
+def with_strengths(geometry: Geometry, predictors: list[Predictor]) -> Geometry:
+    """Put predictors on the map, each with its effect as a share of the largest.
+
+    The effect is the largest change of log odds over the observed values, as a root
+    mean square over the responses. Length alone would mislead: a long way across
+    the responses' directions changes little. Separated responses do not count.
+    """
+    finite = ~geometry.separated | geometry.separated.all()
+    metric = np.linalg.qr(geometry.loadings[finite], mode="r")
+    changes = [predictor.extent @ metric.T for predictor in predictors]
+    effects = [np.linalg.norm(c[:, None] - c, axis=2).max() for c in changes]
+    largest = max(effects, default=0) or 1
+    rated = [
+        replace(predictor, strength=round(float(effect / largest), 6))
+        for predictor, effect in zip(predictors, effects, strict=True)
+    ]
+    return replace(geometry, predictors=rated)
+
+
+def _predictor(
+    model: Any, name: str, words: Words, centre: Array, shown: list[int]
+) -> Predictor:
+    coding, coded = model._sample.predictors, list(model.predictor_names_)
+    columns = [coded.index(dummy) for dummy in coding.names_of(name)]
+
+    def place(values: Any) -> Array:
+        rows = np.reshape(values, (-1, len(columns))) - model.predictor_means_[columns]
+        return centre + rows @ model.predictor_weights_[columns][:, shown]
+
+    path = span = None
+    if name in coding.levels:
+        values = list(coding.levels[name])
+        marks = place(np.eye(len(values))[:, 1:])
+    else:
+        observed = model._sample.X[:, columns[0]]
+        low, high = float(observed.min()), float(observed.max())
+        if ((observed == low) | (observed == high)).all():
+            values = [low, high]
+        else:
+            values = marked_values(observed, words.values(name))
+            path, span = place([low, high]), (low, high)
+        marks = place(values)
+    texts = mark_words(words, name, values, path is None)
+    return Predictor(name, words.name(name), path, values, texts, marks, columns, span)
+
+
+def marked_values(observed: Array, named: Iterable[Any]) -> list[float]:
+    """Return the values with words that are in range, or else a few round ones."""
+    low, high = observed.min(), observed.max()
+    slack = 1e-7 * (high - low)
+    whole = bool((observed == observed.round()).all())
+    locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=3)
+    given = sorted(float(value) for value in named if isinstance(value, Real))
+    own, usual = (
+        [float(value) for value in values if low - slack <= value <= high + slack]
+        for values in (given, locator.tick_values(low, high))
+    )
+    return own or usual
+
+
+def mark_words(words: Words, name: str, values: Any, levels: bool) -> list[str]:
+    """Word the marks of an axis, or levels as in "education: some college"."""
+    if levels:
+        return [f"{words.name(name)}: {words.value(name, v)}" for v in values]
+    return [words.value(name, v) if words.values(name) else number(v) for v in values]
+
+
+def pick_dimensions(dimensions: Any, available: int) -> list[int]:
+    """Return the positions of one or two dimensions that the user counts from 1."""
+    if available == 0:
+        raise ValueError("The model has no dimensions to draw. Refit it with some.")
+    if dimensions is None:
+        return list(range(min(available, 2)))
+    chosen = list(dimensions) if isinstance(dimensions, Iterable) else [dimensions]
+    exist = all(isinstance(m, Integral) and 1 <= int(m) <= available for m in chosen)
+    if not exist or len(chosen) not in (1, 2) or len(set(chosen)) < len(chosen):
+        raise ValueError(
+            f"dimensions must be one or two different numbers from 1 to {available}, "
+            f"not {dimensions!r}."
+        )
+    return [int(m) - 1 for m in chosen]
+
+
+def pick(argument: str, wanted: Any, names: Iterable[str]) -> list[int]:
+    """Return the positions of all of ``names``, of none, or of those ``wanted``."""
+    names = list(names)
+    if not isinstance(wanted, Iterable):
+        return list(range(len(names))) if wanted else []
+    wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+    # The name of a categorical predictor stands for all its dummies.
+    dummies = {w: [n for n in names if n.startswith(f"{w}[")] for w in wanted}
+    wanted = [n for w in wanted for n in ([w] if w in names else dummies[w] or [w])]
+    if unknown := [name for name in wanted if name not in names]:
+        raise ValueError(
+            f"{argument} names {listed(unknown)}. Choose from {listed(names, 30)}."
+        )
+    return [names.index(name) for name in wanted]
