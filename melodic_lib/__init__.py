@@ -11,6 +11,7 @@ from melodic_lib.inference._comparison import (
 )
 from melodic_lib.inference._likelihood_ratio import likelihood_ratio_test
 from melodic_lib.inference._polychoric import polychoric
+from melodic_lib.inference._stereotype_selection import select_stereotype
 from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._discrete_normal import DiscreteNormal
 from melodic_lib.models._extended_stereotype import ExtendedStereotype
@@ -24,7 +25,6 @@ from melodic_lib.models._probit_pca import ProbitPCA
 from melodic_lib.models._probit_regression import ProbitRegression
 from melodic_lib.models._regularized_joint_lda import RegularizedJointLDA
 from melodic_lib.models._regularized_joint_lda_cv import RegularizedJointLDACV
-from melodic_lib.models._stereotype_selection import select_stereotype
 
 __all__ = [
     "BootstrapResult",

@@ -35,6 +35,7 @@ WITHOUT_PREDICTORS = [
 ]
 #: Fitted as fit(y), to one response with three levels.
 ONE_RESPONSE = [DiscreteNormal([0.0, 1.0])]
+EVERY = WITH_PREDICTORS + WITHOUT_PREDICTORS + ONE_RESPONSE
 
 
 def name(model):

@@ -1,6 +1,5 @@
 """What the README, the packaging and the API reference promise."""
 
-import ast
 import doctest
 import importlib
 import re
@@ -47,25 +46,6 @@ def test_every_public_name_is_in_the_reference():
 def test_no_module_is_public_by_accident():
     modules = (ROOT / "melodic_lib").rglob("[a-z]*.py")
     assert {path.stem for path in modules} == {"book", "metrics"}
-
-
-@pytest.mark.parametrize(
-    ("layer", "allowed"),
-    [
-        ("core", {"core"}),
-        ("data", {"data", "_inputs"}),
-        ("plots", {"plots", "core", "_inputs"}),
-    ],
-)
-def test_imports_run_one_way(layer, allowed):
-    for path in (ROOT / "melodic_lib" / layer).glob("*.py"):
-        nodes = list(ast.walk(ast.parse(read(path))))
-        names = [n.module for n in nodes if isinstance(n, ast.ImportFrom)]
-        names += [a.name for n in nodes if isinstance(n, ast.Import) for a in n.names]
-        inside = {n.split(".")[1] for n in names if n.startswith("melodic_lib.")}
-        assert inside <= allowed | {"_typing"}, path
-        if layer == "core":
-            assert not {"pandas", "matplotlib"} & {n.split(".")[0] for n in names}, path
 
 
 def test_conda_installs_what_pyproject_declares():

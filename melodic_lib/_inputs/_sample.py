@@ -1,5 +1,6 @@
 """The checked and coded data that a model is fitted to."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -70,6 +71,15 @@ class Sample:
         return replace(
             self, X=X, Y=Y, weights=weights[kept].astype(float), index=self.index[kept]
         )
+
+    def without(self, columns: Collection[str]) -> Self:
+        """Return the same people without some columns of X, each with its dummies."""
+        coding = self.predictors
+        left = tuple(name for name in coding.columns if name not in columns)
+        levels = {name: own for name, own in coding.levels.items() if name in left}
+        coded = [name in left for name in coding.columns for _ in coding.names_of(name)]
+        predictors = replace(coding, columns=left, levels=levels)
+        return replace(self, X=self.X[:, coded], predictors=predictors)
 
     def require_complete(self, model: str) -> None:
         """Refuse missing responses, for a model that needs whole profiles."""

@@ -1,4 +1,4 @@
-"""Sandwich and naive covariances, and the tables made from them.
+"""Sandwich and naive covariances, and the tests made from them.
 
 The book derives them in the chapter on standard errors.
 """
@@ -7,14 +7,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from scipy.special import chdtrc, ndtr, ndtri
+from scipy.special import chdtrc
 
 from melodic_lib._typing import Array
 from melodic_lib.core._majorization import row_blocks
 
 COV_TYPES = ("sandwich", "naive")
-_COLUMNS = pd.Index(["estimate", "std_error", "z", "p_value", "ci_low", "ci_high"])
 
 
 @dataclass(frozen=True)
@@ -64,22 +62,6 @@ def sum_of_outer_products(
 def regression_scores(columns: Array, gradient: Array) -> Array:
     """Return each row's gradient by the coefficients, one response after another."""
     return np.einsum("ir,ip->irp", gradient, columns).reshape(len(columns), -1)
-
-
-def normal_table(estimate: pd.Series, std_error: Array, level: float) -> pd.DataFrame:
-    """Return z tests and confidence intervals. A fixed coefficient has no test."""
-    if not 0 < level < 1:
-        raise ValueError(
-            f"level must lie between 0 and 1, such as 0.95, not {level!r}."
-        )
-    values = estimate.to_numpy()
-    z = np.divide(
-        values, std_error, out=np.full(len(values), np.nan), where=std_error > 0
-    )
-    margin = ndtri((1 + level) / 2) * std_error
-    p_value = 2 * ndtr(-np.abs(z))
-    columns = [values, std_error, z, p_value, values - margin, values + margin]
-    return pd.DataFrame(np.column_stack(columns), estimate.index, _COLUMNS.view())
 
 
 def wald_test(estimate: Array, covariance: Array) -> tuple[float, int, float]:

@@ -13,11 +13,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from tqdm import tqdm
 
+from melodic_lib._inputs._arguments import check_number
 from melodic_lib._inputs._columns import check_size
 from melodic_lib._typing import Array, Data
 from melodic_lib.inference._bootstrap_result import BootstrapResult
 from melodic_lib.inference._refit import frequencies
-from melodic_lib.models._base import SeparationWarning, check_number
+from melodic_lib.models._base import SeparationWarning
 
 # Resamples per task: enough to outweigh the cost of sending the data to a worker.
 _BATCH = 25

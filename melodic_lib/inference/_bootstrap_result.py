@@ -8,7 +8,7 @@ import pandas as pd
 
 from melodic_lib._display import Summary, Table
 from melodic_lib._typing import Array
-from melodic_lib.core._covariance import normal_table
+from melodic_lib.models._standard_errors import normal_table
 
 
 @dataclass(frozen=True, repr=False, eq=False)

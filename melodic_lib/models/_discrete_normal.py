@@ -20,8 +20,8 @@ from melodic_lib.core._probit import (
     category_probabilities,
     interval,
 )
-from melodic_lib.models._likelihood import StandardErrors
 from melodic_lib.models._probit import ProbitModel
+from melodic_lib.models._standard_errors import StandardErrors
 from melodic_lib.plots._ordinal import grouped_histogram
 
 
@@ -95,7 +95,7 @@ class DiscreteNormal(ProbitModel, StandardErrors):
         -------
         self
         """
-        return self._fit_sample(Sample.read(None, Y, sample_weight, "ordinal"))
+        return self._fit_sample(self._read(None, Y, sample_weight))
 
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
         if sample.Y.shape[1] > 1:

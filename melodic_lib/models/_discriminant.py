@@ -11,6 +11,7 @@ from scipy.special import softmax
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._inputs._columns import check_size
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
@@ -22,17 +23,13 @@ from melodic_lib.core._profiles import (
     term_design,
     terms_up_to,
 )
-from melodic_lib.models._base import (
-    check_choice,
-    check_number,
-)
-from melodic_lib.models._likelihood import INTERCEPT
-from melodic_lib.models._map import MapModel
+from melodic_lib.models._base import INTERCEPT
+from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._terms import MAX_TERMS, term_names
 from melodic_lib.plots._discriminant import discriminant_biplot, parallelogram
 
 
-class DiscriminantModel(MapModel):
+class DiscriminantModel(PredictorModel):
     """Base of the joint LDA models. A subclass finds B and D for ``_set_map``."""
 
     _allows_missing = False

@@ -29,18 +29,15 @@ from melodic_lib.core._majorization import (
 from melodic_lib.core._melodic import LogisticLoss, Pattern, prevalence
 from melodic_lib.core._tangent import tangent
 from melodic_lib.models._base import SeparationWarning
-from melodic_lib.models._likelihood import (
-    StandardErrors,
-    stack_coefficients,
-)
-from melodic_lib.models._map import MapModel
+from melodic_lib.models._predictor_model import PredictorModel
+from melodic_lib.models._standard_errors import StandardErrors, stack_coefficients
 from melodic_lib.plots._biplot import distance_biplot
 
 # The iterations after which only the best start is continued.
 _TRIAL = 500
 
 
-class DistanceModel(MapModel, StandardErrors):
+class DistanceModel(PredictorModel, StandardErrors):
     """Base of ``Melodic`` and ``LogisticDistance``.
 
     A subclass finds the whitened coefficients and calls ``_set_coefficients``. It

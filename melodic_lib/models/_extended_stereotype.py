@@ -1,50 +1,58 @@
 """The extended stereotype model: a reduced-rank regression of the response profile."""
 
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import solve_triangular
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import structural_rank
+from matplotlib.axes import Axes
 from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
 
+from melodic_lib._display import Table
+from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._inputs._sample import Sample
-from melodic_lib._typing import Array
+from melodic_lib._typing import Array, Data
 from melodic_lib.core._covariance import Information, sum_of_outer_products
 from melodic_lib.core._majorization import (
     Design,
     Regression,
     orientation,
     principal_axes,
+    row_blocks,
 )
 from melodic_lib.core._profiles import term_design
 from melodic_lib.core._stereotype import (
     MultinomialLoss,
     ProfileFit,
     ProfileStructure,
+    normalize,
     spread,
 )
-from melodic_lib.models._base import SeparationWarning, check_choice, check_number
-from melodic_lib.models._likelihood import stack_coefficients
-from melodic_lib.models._profile_model import ProfileModel
+from melodic_lib.models._base import SeparationWarning
+from melodic_lib.models._predictor_model import PredictorModel
+from melodic_lib.models._standard_errors import StandardErrors, stack_coefficients
 from melodic_lib.models._terms import (
     Terms,
+    contrast_shares,
+    in_order,
     list_profiles,
     locate,
     read_effects,
+    read_given,
     read_terms,
     term_names,
 )
+from melodic_lib.plots._stereotype import stereotype_biplot
 
 # Matrices over all coordinates are held several times over, and decomposed.
 _MOST_COORDINATES = 5_000
 
 
-class ExtendedStereotype(ProfileModel):
+class ExtendedStereotype(PredictorModel, StandardErrors):
     """De Rooij's extended stereotype model for yes/no responses.
 
     A multinomial regression of the whole profile of responses. The profiles are
@@ -125,6 +133,7 @@ class ExtendedStereotype(ProfileModel):
     """
 
     _title = "Extended stereotype model"
+    _allows_missing = False
 
     def __init__(
         self,
@@ -182,7 +191,8 @@ class ExtendedStereotype(ProfileModel):
     def _count_parameters(self, announce: bool) -> None:
         """Settle the rank, name the terms, and report those that were dropped."""
         terms, names = self._terms, self._sample.responses.names
-        self.n_components_ = rank = self._read_rank(terms.pattern)
+        rank = terms.read_rank(self.n_components, isinstance(self.effects, Mapping))
+        self.n_components_ = rank
         n_predictors, n_effects = terms.pattern.shape
         n_slopes = (n_predictors + n_effects - rank) * rank
         if not terms.pattern.all():
@@ -201,26 +211,6 @@ class ExtendedStereotype(ProfileModel):
                 "parameters, and the other terms absorb them. To interpret the "
                 "coefficients, use terms of lower order."
             )
-
-    def _read_rank(self, pattern: Array) -> int:
-        most = min(pattern.shape)
-        if not pattern.all():
-            most = int(structural_rank(csr_array(pattern)))
-        if self.n_components is None:
-            return most
-        if isinstance(self.effects, Mapping):
-            why = (
-                "A model that gives each predictor its own terms has full rank: set "
-                "n_components=None."
-            )
-            check_number("n_components", self.n_components, most, whole=True, why=why)
-            return most
-        why = (
-            f"There are {pattern.shape[0]} predictor(s) and {pattern.shape[1]} "
-            "identified term(s) in effects."
-        )
-        check_number("n_components", self.n_components, 0, most, whole=True, why=why)
-        return int(self.n_components)
 
     def _problem(self) -> ProfileFit:
         """Return the loss and the structure, in whitened coefficients."""
@@ -255,22 +245,18 @@ class ExtendedStereotype(ProfileModel):
             for _ in range(self.n_init - 1):
                 yield np.vstack([start[0], rng.normal(size=start[1:].shape)])
 
-    def _by_term(self, by_profile: Array) -> Array:
-        """Return the coefficients of the terms, given those of the profiles."""
-        terms = self._terms
-        return solve_triangular(terms.factor, (by_profile @ terms.basis).T).T
-
     def _report(self, design: Design, point: Array) -> None:
         """Express the optimum in terms and the user's units, and fix its rotation."""
         terms, n_effects = self._terms, self._terms.n_effects
+        # (1 + P) x J: the intercept and slopes of each profile.
         self._by_profile = design.unwhitening @ point
-        own = self._by_term(self._by_profile)
+        own = self._terms.coefficients(self._by_profile)
         self.association_weights_ = own[0, terms.order]
         self.intercept_ = own[0, :n_effects]
         self.coef_ = np.where(terms.pattern, own[1:, :n_effects], 0).T
 
         weights, scores = principal_axes(point[1:], self.n_components_)
-        loadings = self._by_term(scores.T)[:, :n_effects].T
+        loadings = self._terms.coefficients(scores.T)[:, :n_effects].T
         signs = orientation(loadings) if self.n_components_ else 1
         self.predictor_weights_ = design.to_units @ weights * signs
         self.loadings_ = loadings * signs
@@ -279,7 +265,7 @@ class ExtendedStereotype(ProfileModel):
 
     def _warn_of_separation(self, move: Array) -> None:
         terms = self._terms
-        sizes = np.linalg.norm(self._by_term(move), axis=0)[terms.order]
+        sizes = np.linalg.norm(self._terms.coefficients(move), axis=0)[terms.order]
         running = self.association_terms_[sizes > 0.2 * sizes.max()]
         observed = 'profiles="observed", ' if self.profiles == "all" else ""
         self._warn(
@@ -290,22 +276,227 @@ class ExtendedStereotype(ProfileModel):
             SeparationWarning,
         )
 
-    def _reported(self) -> tuple[Array, Array]:
-        """Return the term and the predictor (0 for the intercept) of each estimate."""
-        terms = self._terms
-        free = np.zeros((len(terms.kept), 1 + len(terms.pattern)), dtype=bool)
-        free[:, 0] = True
-        free[: terms.n_effects, 1:] = terms.pattern.T & (self.n_components_ > 0)
-        term, predictor = np.nonzero(free[terms.order])
-        return terms.order[term], predictor
+    def _restricts_rank(self) -> bool:
+        pattern = self._terms.pattern
+        return bool(pattern.all()) and 0 < self.n_components_ < min(pattern.shape)
+
+    def _thetas(self, X: Array) -> Iterator[tuple[slice, Array]]:
+        """Yield the linear predictor, a block of rows at a time."""
+        for rows in row_blocks(len(X), len(self.profiles_)):
+            yield rows, X[rows] @ self._by_profile[1:] + self._by_profile[0]
+
+    def predict_profile_proba(self, X: Data) -> Array:
+        """Return the probability of each row of ``profiles_``, people x profiles."""
+        X = self._read_predictors(X)
+        remedy = "Predict for fewer people at a time."
+        check_size(len(X), len(self.profiles_), "The profile probabilities", remedy)
+        return normalize(X @ self._by_profile[1:] + self._by_profile[0])[0]
+
+    def predict_proba(self, X: Data) -> Array:
+        """Return the marginal probability of a 1, people x responses."""
+        thetas = self._thetas(self._read_predictors(X))
+        sums = np.vstack([normalize(theta)[0] @ self.profiles_ for _, theta in thetas])
+        return np.minimum(sums, 1)
+
+    def predict(self, X: Data) -> Array:
+        """Return the most probable profile, in the levels of Y.
+
+        It can differ from the more probable level of each response taken singly,
+        which is ``predict_proba(X) > 0.5``.
+        """
+        thetas = self._thetas(self._read_predictors(X))
+        best = np.concatenate([theta.argmax(axis=1) for _, theta in thetas])
+        return self._sample.responses.decode(self.profiles_[best])
+
+    def score(self, X: Data, Y: Data, sample_weight: Data = None) -> float:
+        """Return the log-likelihood of the profiles, per person.
+
+        It is minus infinity, with a warning, if someone has a profile that is not
+        among ``profiles_``.
+        """
+        X, Y, weights = self._read_new(X, Y, sample_weight)
+        position = locate(Y, self.profiles_)
+        if unseen := np.count_nonzero((position < 0) & (weights > 0)):
+            warnings.warn(
+                f"{unseen} row(s) have a profile that was not observed in the fit, and "
+                'so has probability zero. Refit with profiles="all" to score them.',
+                stacklevel=2,
+            )
+            return -np.inf
+        loss = MultinomialLoss(position)
+        total = sum(
+            weights[rows] @ loss.evaluate(theta, rows)[0]
+            for rows, theta in self._thetas(X)
+        )
+        return float(-total / weights.sum())
+
+    def log_odds(self, X: Data, given: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """Return the log odds of each response, conditional on the other responses.
+
+        Parameters
+        ----------
+        X : array or DataFrame, people x predictors
+        given : mapping, optional
+            Levels at which to hold other responses, such as ``{"wheeze": 1}``. The
+            log odds are averaged over both levels of each response not named. They
+            follow from the terms, even where a profile involved was not observed.
+
+        Returns
+        -------
+        DataFrame
+            One column for each response that is not in ``given``.
+
+        Examples
+        --------
+        >>> from melodic_lib import ExtendedStereotype
+        >>> from melodic_lib.data import load_coalminers
+        >>> miners = load_coalminers()
+        >>> model = ExtendedStereotype(1, 2).fit(miners.X, miners.Y, miners.weights)
+        >>> model.log_odds([[22], [62]], given={"wheeze": 1}).round(2)
+           breathlessness
+        0           -1.82
+        1            0.98
+        """
+        return self._contrasts(X, 1, given)
+
+    def log_odds_ratios(
+        self, X: Data, given: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """Return the log odds ratio of each pair, conditional on the other responses.
+
+        Parameters
+        ----------
+        X, given
+            As for :meth:`log_odds`. ``given`` matters only if the model has terms
+            of three or more responses.
+
+        Returns
+        -------
+        DataFrame
+            One column for each pair of responses that are not in ``given``.
+
+        Examples
+        --------
+        >>> from melodic_lib import ExtendedStereotype
+        >>> from melodic_lib.data import load_coalminers
+        >>> miners = load_coalminers()
+        >>> model = ExtendedStereotype(1, 2).fit(miners.X, miners.Y, miners.weights)
+        >>> model.log_odds_ratios([[22], [62]]).round(2)
+           breathlessness:wheeze
+        0                   3.72
+        1                   2.39
+        """
+        return self._contrasts(X, 2, given)
+
+    def _contrasts(
+        self, X: Data, order: int, given: Mapping[str, Any] | None
+    ) -> pd.DataFrame:
+        matrix, coding = self._read_predictors(X), self._sample.responses
+        targets, held = read_given({} if given is None else given, coding, order)
+        check_size(len(matrix), len(targets), "The result", "Pass fewer people.")
+        effects, associations = self._terms.effects, in_order(self._terms.kept)
+        values = matrix @ (self.coef_.T @ contrast_shares(effects, targets, held))
+        values += self.association_weights_ @ contrast_shares(
+            associations, targets, held
+        )
+        index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
+        return pd.DataFrame(values, index, term_names(targets, coding.names))
+
+    def implied_coefficients(self, standardized: bool = False) -> pd.DataFrame:
+        """Return the intercept and slopes of each term in ``effects``.
+
+        Parameters
+        ----------
+        standardized : bool
+            If true, slopes are per standard deviation (divisor n - 1), and the
+            intercepts are those of the average person.
+
+        Returns
+        -------
+        DataFrame
+            The intercept and the predictors in rows, the terms in columns.
+        """
+        check_is_fitted(self)
+        return self._implied(self.effect_terms_, standardized)
+
+    def wald_tests(self, cov_type: str = "sandwich") -> pd.DataFrame:
+        """Test, for each predictor that has effects, that all of them are zero.
+
+        The dummy columns of a categorical predictor are tested together.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df`` and ``p_value`` per column of X.
+        """
+        tests = super().wald_tests(cov_type)
+        return tests[tests["df"] > 0]
+
+    def biplot(
+        self,
+        ax: Axes | None = None,
+        *,
+        dimensions: int | Sequence[int] | None = None,
+        people: bool = True,
+        terms: bool | Sequence[str] = True,
+        predictors: bool | Sequence[str] = True,
+        profiles: bool = False,
+    ) -> Axes:
+        """Draw people, predictors and terms in one picture.
+
+        Grey dots are people. A predictor is an axis with a marker at every standard
+        deviation. A term is an axis with a marker at every unit of its conditional
+        log odds or log odds ratio: project a person onto it to read how far they
+        are from the average person. Close markers mean a strong effect. Where the
+        model has more dimensions than are drawn, the others are held at zero.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure.
+        dimensions : int or pair of int, optional
+            The dimensions to draw, counted from 1. By default the first two.
+        people : bool
+            Whether to draw the people.
+        terms, predictors : bool or list of names
+            Whether to draw these axes, or which ones.
+        profiles : bool
+            Whether to draw ``profile_scores_``, for at most 64 profiles. Moving
+            from one profile's point towards another's favours the second.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        check_is_fitted(self)
+        return stereotype_biplot(
+            self, ax, dimensions, people, terms, predictors, profiles
+        )
+
+    def _facts(self) -> dict[str, str]:
+        facts = list(super()._facts().items())
+        possible = f"2^{len(self.response_names_)}"
+        facts.insert(3, ("Profiles", f"{len(self.profiles_):,} of {possible}"))
+        return dict(facts)
+
+    def _tables(self) -> list[Table]:
+        average = pd.Series(self.association_weights_, list(self.association_terms_))
+        implied = self.implied_coefficients(standardized=True)
+        average[implied.columns] = implied.iloc[0]
+        caption = "Conditional log odds and log odds ratios of the average person"
+        tables = [Table(average.rename("value"), 2, caption)]
+        if self.n_components_:
+            caption = "Their change per standard deviation of each predictor"
+            tables.append(Table(implied.iloc[1:].T, 2, caption))
+        return tables
 
     def _coefficients(self) -> pd.Series:
-        own = self._by_term(self._by_profile)
+        own = self._terms.coefficients(self._by_profile)
         names = np.array(term_names(self._terms.kept, self._sample.responses.names))
         every = stack_coefficients(
             own[0], own[1:].T, names.astype(object), self.predictor_names_, "term"
         )
-        term, predictor = self._reported()
+        term, predictor = self._terms.reported(self.n_components_)
         return every.iloc[term * len(own) + predictor]
 
     def _free_effects(self) -> Array | None:
@@ -333,11 +524,11 @@ class ExtendedStereotype(ProfileModel):
 
         meat = sum_of_outer_products(scores, design.weights, self.n_parameters_)
         # The estimates are linear in the coordinates, so a direction maps as they do.
-        term, predictor = self._reported()
+        term, predictor = self._terms.reported(self.n_components_)
         unwhitening, jacobian = design.unwhitening, []
         for direction in directions.T:
             move = unwhitening @ structure.point(direction, len(design.mean))
-            jacobian.append(self._by_term(move)[predictor, term])
+            jacobian.append(self._terms.coefficients(move)[predictor, term])
         return Information(fisher + bending, meat, np.transpose(jacobian))
 
 

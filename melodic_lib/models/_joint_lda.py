@@ -5,9 +5,9 @@ from typing import Self
 import pandas as pd
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._arguments import check_number
 from melodic_lib._inputs._sample import Sample
 from melodic_lib.core._joint_lda import canonical
-from melodic_lib.models._base import check_number
 from melodic_lib.models._discriminant import DiscriminantModel
 
 

@@ -8,15 +8,15 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._inputs._columns import as_frame, check_size, listed
 from melodic_lib._inputs._sample import Sample
+from melodic_lib._inputs._structure import position_of, read_structure
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._logistic_distance import SharedSlopes
 from melodic_lib.core._majorization import minimize
-from melodic_lib.models._base import check_number
+from melodic_lib.models._base import INTERCEPT
 from melodic_lib.models._distance import DistanceModel
-from melodic_lib.models._likelihood import INTERCEPT
-from melodic_lib.models._structure import _position, read_structure
 
 
 class LogisticDistance(DistanceModel):
@@ -104,10 +104,7 @@ class LogisticDistance(DistanceModel):
         self.max_iter = max_iter
 
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
-        if not isinstance(self.restricted, bool | np.bool_):
-            raise ValueError(
-                f"restricted must be True or False, not {self.restricted!r}."
-            )
+        check_choice("restricted", self.restricted, (True, False))
         check_number("n_init", self.n_init, 1, whole=True)
         self._read_theory(sample.responses.names)
         self._restricted = bool(self.restricted)
@@ -147,7 +144,7 @@ class LogisticDistance(DistanceModel):
         if isinstance(theory, Mapping):
             for m, members in enumerate(theory.values()):
                 if isinstance(members, list | tuple | np.ndarray | pd.Index):
-                    self._anchors[m] = _position(members[0], responses)
+                    self._anchors[m] = position_of(members[0], responses)
 
     def _relative_distances(self, lengths: Array) -> Array:
         """Return each response's class distance, in units of its anchor's."""

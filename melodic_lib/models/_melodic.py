@@ -4,7 +4,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from melodic_lib._inputs._arguments import check_number
 from melodic_lib._inputs._sample import Sample
+from melodic_lib._inputs._structure import read_structure
 from melodic_lib._typing import Array
 from melodic_lib.core._covariance import Information
 from melodic_lib.core._majorization import (
@@ -16,10 +18,8 @@ from melodic_lib.core._majorization import (
 )
 from melodic_lib.core._melodic import NEWTON_PREDICTORS, LogisticLoss, LowRankNewton
 from melodic_lib.core._tangent import count_free_slopes
-from melodic_lib.models._base import check_number
 from melodic_lib.models._distance import DistanceModel
-from melodic_lib.models._likelihood import penalized
-from melodic_lib.models._structure import read_structure
+from melodic_lib.models._standard_errors import penalized
 
 
 class Melodic(DistanceModel):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._arguments import check_choice
 from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._inputs._ordinal import read_cutpoints, recode, share_levels
 from melodic_lib._inputs._responses import Kind
 from melodic_lib._inputs._sample import Sample
-from melodic_lib._typing import Array
+from melodic_lib._typing import Array, Data
 from melodic_lib.core._majorization import Solution
 from melodic_lib.core._probit import (
     GIVEN,
@@ -28,7 +29,7 @@ from melodic_lib.core._probit import (
     category_probabilities,
     interval,
 )
-from melodic_lib.models._base import SeparationWarning, check_choice
+from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._likelihood import LikelihoodModel
 from melodic_lib.plots._ordinal import category_curves
 
@@ -61,9 +62,11 @@ class ProbitModel(LikelihoodModel):
             )
         return self.thresholds, self.cutpoints, self.fit_intercept
 
-    def _fit_sample(self, sample: Sample, warm: Self | None = None) -> Self:
-        shared = self._threshold_options()[0] in SHARED
-        return super()._fit_sample(share_levels(sample) if shared else sample, warm)
+    def _read(self, X: Data, Y: Data, sample_weight: Data) -> Sample:
+        sample = super()._read(X, Y, sample_weight)
+        return (
+            share_levels(sample) if self._threshold_options()[0] in SHARED else sample
+        )
 
     def _occupied(self) -> list[Array]:
         """Flag, per response, the levels that the likelihood keeps open."""

@@ -100,6 +100,9 @@ class ProbitAdditive(RowModel):
         -------
         self
         """
+        return super().fit(Y, sample_weight)
+
+    def _read(self, X: Data, Y: Data, sample_weight: Data) -> Sample:
         # The levels are those of the whole table, so a column need not vary.
         table = as_frame(Y, "Y")
         weights = read_weights(sample_weight, len(table))
@@ -117,9 +120,7 @@ class ProbitAdditive(RowModel):
         coding, _ = ResponseCoding.learn(cells, "ordinal", has_names(Y), False)
         coding = replace(coding, levels=dict.fromkeys(table, coding.levels["Y"]))
         X, none = np.empty((len(table), 0)), PredictorCoding((), {}, False)
-        return self._fit_sample(
-            Sample(X, coding.encode(table), weights, table.index, none, coding, kept)
-        )
+        return Sample(X, coding.encode(table), weights, table.index, none, coding, kept)
 
     def _rule(self, regime: Regime) -> RowRule:
         return Additive(regime, self._choose_penalty(1))

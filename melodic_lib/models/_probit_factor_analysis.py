@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._arguments import check_number
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._majorization import orientation
 from melodic_lib.core._probit import Regime
 from melodic_lib.core._probit_rows import Factors, RowRule
-from melodic_lib.models._base import check_number
 from melodic_lib.models._probit_rows import RowModel
 
 

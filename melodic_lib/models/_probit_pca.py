@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from melodic_lib._inputs._arguments import check_number
 from melodic_lib._typing import Array
 from melodic_lib.core._majorization import orientation
 from melodic_lib.core._probit import Regime
 from melodic_lib.core._probit_rows import Components, RowRule, principal_components
-from melodic_lib.models._base import check_number
 from melodic_lib.models._probit_rows import RowModel
 
 

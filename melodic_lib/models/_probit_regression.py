@@ -8,29 +8,22 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._arguments import check_choice
 from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
-from melodic_lib.core._covariance import (
-    COV_TYPES,
-    Information,
-    normal_table,
-    sum_of_outer_products,
-)
+from melodic_lib.core._covariance import COV_TYPES, Information, sum_of_outer_products
 from melodic_lib.core._majorization import orientation
 from melodic_lib.core._probit import Relaxation
 from melodic_lib.core._probit_regression import NEWTON_LIMIT, Linear
 from melodic_lib.core._probit_rows import principal_components
-from melodic_lib.models._base import (
-    check_choice,
-)
-from melodic_lib.models._likelihood import StandardErrors, penalized
-from melodic_lib.models._map import MapModel
+from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._probit import ProbitModel
+from melodic_lib.models._standard_errors import StandardErrors, normal_table, penalized
 from melodic_lib.plots._ordinal import ordinal_biplot
 
 
-class ProbitRegression(MapModel, ProbitModel, StandardErrors):
+class ProbitRegression(PredictorModel, ProbitModel, StandardErrors):
     """Probit regression of ordinal responses, optionally of reduced rank.
 
     P(y <= c) = Phi(threshold_c - intercept - x'coef), so a positive coefficient

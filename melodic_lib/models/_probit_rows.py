@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._arguments import check_number
 from melodic_lib._inputs._columns import MAX_CELLS, check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
@@ -17,7 +17,7 @@ from melodic_lib.core._majorization import row_blocks
 from melodic_lib.core._probit import Regime, Relaxation
 from melodic_lib.core._probit_regression import Linear
 from melodic_lib.core._probit_rows import RowRule, fit_rows
-from melodic_lib.models._base import Dimensions, SeparationWarning, check_number
+from melodic_lib.models._base import Dimensions, SeparationWarning
 from melodic_lib.models._probit import ProbitModel
 from melodic_lib.plots._ordinal import ordinal_biplot
 
@@ -25,7 +25,7 @@ from melodic_lib.plots._ordinal import ordinal_biplot
 _COPIES = {"mm": 12, "accelerated": 55}
 
 
-class RowModel(TransformerMixin, Dimensions, ProbitModel):
+class RowModel(Dimensions, ProbitModel):
     """Base of item analysis, the additive model, PCA and factor analysis.
 
     A subclass supplies ``_rule``, and in ``_identify`` sets ``scores_``,
@@ -51,7 +51,7 @@ class RowModel(TransformerMixin, Dimensions, ProbitModel):
         -------
         self
         """
-        return self._fit_sample(Sample.read(None, Y, sample_weight, "ordinal"))
+        return self._fit_sample(self._read(None, Y, sample_weight))
 
     def fit_transform(
         self, Y: Data, y: Data = None, *, sample_weight: Data = None

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._inputs._columns import check_size
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array
@@ -17,90 +18,13 @@ from melodic_lib.core._regularized_lda import (
     parted,
     threshold_paths,
 )
-from melodic_lib.models._base import check_choice, check_number
 from melodic_lib.models._discriminant import DiscriminantModel
 
 _SOLVERS = {"threshold": (threshold_paths, 100), "lasso": (lasso_paths, 10_000)}
 _MAX_STEPS = 10_000
 
 
-class PathModel(DiscriminantModel):
-    """Base of the models that follow a path of penalties."""
-
-    max_components: int | None
-    solver: str
-    step: float
-    tol: float
-    max_iter: int | None
-
-    def _grid(self, name: str, last: float) -> Array:
-        """Return 0, step, 2 step, ... and ``last``."""
-        check_number(name, last, 0)
-        check_number("step", self.step, 1e-9)
-        if last > _MAX_STEPS * self.step:
-            raise ValueError(
-                f"The path to {name}={last} has more than {_MAX_STEPS:,} steps. Lower "
-                f"{name}, or raise step. Few class weights survive a penalty of 2."
-            )
-        count = int(np.ceil(last / self.step - 1e-9))
-        return np.append((self.step * np.arange(count)).round(12), last)
-
-    def _follow(self, whole: Products, folds: Sequence[Products] = ()) -> Paths:
-        """Return the paths of the whole sample, of the folds, and perhaps of a twin."""
-        check_choice("solver", self.solver, _SOLVERS)
-        check_number("tol", self.tol, 0)
-        solve, max_iter = _SOLVERS[self.solver]
-        if self.max_iter is not None:
-            check_number("max_iter", self.max_iter, 1, whole=True)
-            max_iter = self.max_iter
-        width = min(whole.cross.shape)
-        if self.max_components is not None:
-            check_number("max_components", self.max_components, 1, whole=True)
-            width = min(width, self.max_components)
-        twin = [nudged(whole)] if self.solver == "threshold" else []
-        samples = [whole, *folds, *twin]
-        check_size(
-            len(samples) * len(self.alphas_),
-            sum(whole.cross.shape) * width,
-            "The paths",
-            "Raise step, or lower max_components or the order.",
-        )
-        return solve(samples, self.alphas_, width, self.tol, max_iter)
-
-    def _adopt(self, whole: Products, paths: Paths, at: int) -> None:
-        """Report the path of the whole sample, and its solution at ``alphas_[at]``."""
-        B, D, m = paths.B[0], paths.D[0], paths.n_dimensions[0, at]
-        self._set_map(whole, B[at, :, :m], D[at, :, :m])
-        signed = D * self._signs(whole, np.hstack(D)).reshape(len(D), 1, -1) + 0.0
-        self.n_components_path_ = paths.n_dimensions[0].copy()
-        self.class_weights_path_ = signed[:, :, : self.n_components_path_[0]]
-        self.n_iter_ = int(paths.n_iter[0, : at + 1].sum())
-        self.converged_ = bool(paths.converged[0, at])
-        where = f"alpha={self.alphas_[at]:g}"
-        if not self.converged_:
-            self._warn(
-                f"The iteration at {where} did not converge: it was cut off before it "
-                "met tol. Raise max_iter.",
-                ConvergenceWarning,
-            )
-        if not m:
-            self._warn(
-                f"No dimension survives {where}, so everyone gets the same prediction. "
-                "For a map, lower the penalty or add predictors."
-            )
-        if self.solver == "threshold" and parted(paths, 0, -1)[at]:
-            self._warn(
-                "On these data the threshold rule amplifies rounding error, so its "
-                f"solution at {where} would differ on another machine or with the rows "
-                'in another order. Use solver="lasso", or lower max_components.'
-            )
-
-    def _facts(self) -> dict[str, str]:
-        kept = f"{np.count_nonzero(self.class_weights_)} of {self.class_weights_.size}"
-        return super()._facts() | {"Solver": self.solver, "Non-zero weights": kept}
-
-
-class RegularizedJointLDA(PathModel):
+class RegularizedJointLDA(DiscriminantModel):
     """Joint LDA with class weights shrunk towards zero, after Broere (2021).
 
     A dimension whose class weights are all zero is dropped, so the penalty sets the
@@ -185,5 +109,75 @@ class RegularizedJointLDA(PathModel):
         whole = self._summarize(sample)
         self._adopt(whole, self._follow(whole), len(self.alphas_) - 1)
 
+    def _grid(self, name: str, last: float) -> Array:
+        """Return 0, step, 2 step, ... and ``last``."""
+        check_number(name, last, 0)
+        check_number("step", self.step, 1e-9)
+        if last > _MAX_STEPS * self.step:
+            raise ValueError(
+                f"The path to {name}={last} has more than {_MAX_STEPS:,} steps. Lower "
+                f"{name}, or raise step. Few class weights survive a penalty of 2."
+            )
+        count = int(np.ceil(last / self.step - 1e-9))
+        return np.append((self.step * np.arange(count)).round(12), last)
+
+    def _follow(self, whole: Products, folds: Sequence[Products] = ()) -> Paths:
+        """Return the paths of the whole sample, of the folds, and perhaps of a twin."""
+        check_choice("solver", self.solver, _SOLVERS)
+        check_number("tol", self.tol, 0)
+        solve, max_iter = _SOLVERS[self.solver]
+        if self.max_iter is not None:
+            check_number("max_iter", self.max_iter, 1, whole=True)
+            max_iter = self.max_iter
+        width = min(whole.cross.shape)
+        if self.max_components is not None:
+            check_number("max_components", self.max_components, 1, whole=True)
+            width = min(width, self.max_components)
+        twin = [nudged(whole)] if self.solver == "threshold" else []
+        samples = [whole, *folds, *twin]
+        check_size(
+            len(samples) * len(self.alphas_),
+            sum(whole.cross.shape) * width,
+            "The paths",
+            "Raise step, or lower max_components or the order.",
+        )
+        return solve(samples, self.alphas_, width, self.tol, max_iter)
+
+    def _adopt(self, whole: Products, paths: Paths, at: int) -> None:
+        """Report the path of the whole sample, and its solution at ``alphas_[at]``."""
+        B, D, m = paths.B[0], paths.D[0], paths.n_dimensions[0, at]
+        self._set_map(whole, B[at, :, :m], D[at, :, :m])
+        signed = D * self._signs(whole, np.hstack(D)).reshape(len(D), 1, -1) + 0.0
+        self.n_components_path_ = paths.n_dimensions[0].copy()
+        self.class_weights_path_ = signed[:, :, : self.n_components_path_[0]]
+        self.n_iter_ = int(paths.n_iter[0, : at + 1].sum())
+        self.converged_ = bool(paths.converged[0, at])
+        where = f"alpha={self.alphas_[at]:g}"
+        if not self.converged_:
+            self._warn(
+                f"The iteration at {where} did not converge: it was cut off before it "
+                "met tol. Raise max_iter.",
+                ConvergenceWarning,
+            )
+        if not m:
+            self._warn(
+                f"No dimension survives {where}, so everyone gets the same prediction. "
+                "For a map, lower the penalty or add predictors."
+            )
+        if self.solver == "threshold" and parted(paths, 0, -1)[at]:
+            self._warn(
+                "On these data the threshold rule amplifies rounding error, so its "
+                f"solution at {where} would differ on another machine or with the rows "
+                'in another order. Use solver="lasso", or lower max_components.'
+            )
+
+    def _penalty_in_words(self) -> str:
+        return f"{self.alphas_[-1]:g}"
+
     def _facts(self) -> dict[str, str]:
-        return super()._facts() | {"Penalty": f"{self.alphas_[-1]:g}"}
+        kept = f"{np.count_nonzero(self.class_weights_)} of {self.class_weights_.size}"
+        return super()._facts() | {
+            "Solver": self.solver,
+            "Non-zero weights": kept,
+            "Penalty": self._penalty_in_words(),
+        }

@@ -13,9 +13,10 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._inputs._columns import check_size
-from melodic_lib._inputs._sample import Sample, as_sized, read_weights
-from melodic_lib._typing import Array, Data
+from melodic_lib._inputs._sample import Sample
+from melodic_lib._typing import Array
 from melodic_lib.core._joint_lda import classify, cross_products, discriminants
 from melodic_lib.core._regularized_lda import (
     ERRORS,
@@ -24,12 +25,11 @@ from melodic_lib.core._regularized_lda import (
     error_rates,
     mean_and_standard_error,
 )
-from melodic_lib.models._base import check_choice, check_number
-from melodic_lib.models._regularized_joint_lda import PathModel
+from melodic_lib.models._regularized_joint_lda import RegularizedJointLDA
 from melodic_lib.plots._discriminant_errors import error_plot
 
 
-class RegularizedJointLDACV(PathModel):
+class RegularizedJointLDACV(RegularizedJointLDA):
     """Regularized joint LDA that picks its penalty, and so its dimensionality.
 
     Every fold learns its own scaling, profiles and path, and predicts the people
@@ -80,8 +80,6 @@ class RegularizedJointLDACV(PathModel):
     """
 
     _title = "Regularized joint linear discriminant analysis, cross-validated"
-    #: Which of the user's rows have a positive weight, if weights were given.
-    _kept: Array | None = None
 
     def __init__(
         self,
@@ -112,14 +110,6 @@ class RegularizedJointLDACV(PathModel):
         self.tol = tol
         self.max_iter = max_iter
 
-    def fit(self, X: Data, Y: Data, sample_weight: Data = None) -> Self:
-        """Cross-validate the path and fit the model. See :meth:`JointLDA.fit`."""
-        # A splitter counts the rows of weight zero, which the sample does not keep.
-        self._kept = None
-        if sample_weight is not None and Y is not None:
-            self._kept = read_weights(sample_weight, len(as_sized(Y))) > 0
-        return super().fit(X, Y, sample_weight)
-
     def _folds(self, weights: Array) -> Iterator[tuple[Array, Array]]:
         """Yield the frequency of each row in the training and in the held-out part."""
         splitter = self.cv
@@ -131,9 +121,8 @@ class RegularizedJointLDACV(PathModel):
                 yield from _deal(weights, splitter, self.random_state)
                 return
             splitter = KFold(self.cv, shuffle=True, random_state=self.random_state)
-        kept = np.ones(len(weights), dtype=bool)
-        if self._kept is not None and splitter is self.cv:
-            kept = self._kept
+        # The user's splitter also counts the rows that the sample does not keep.
+        kept = self._sample.kept if splitter is self.cv else np.ones(len(weights), bool)
         classes = np.zeros(len(kept), dtype=int)
         classes[kept] = self._profile
         for parts in check_cv(splitter).split(classes[:, None], classes):
@@ -148,7 +137,7 @@ class RegularizedJointLDACV(PathModel):
 
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
         check_choice("error", self.error, ERRORS)
-        check_choice("one_se", self.one_se, (True, False, np.True_, np.False_))
+        check_choice("one_se", self.one_se, (True, False))
         self.alphas_ = self._grid("max_alpha", self.max_alpha)
         whole = self._summarize(sample)
         X, profile, Z = sample.X, self._profile, self._Z
@@ -267,12 +256,12 @@ class RegularizedJointLDACV(PathModel):
         check_choice("error", error, ERRORS)
         return error_plot(self, ax, error)
 
-    def _facts(self) -> dict[str, str]:
+    def _penalty_in_words(self) -> str:
         rule = "one standard error" if self.one_se else "minimum"
         penalty = f"{self.alpha_:g} ({self.error} error, {rule})"
         if self.alpha_ == self.alphas_[-1]:
             penalty += ", the end of the path: consider a larger max_alpha"
-        return super()._facts() | {"Penalty": penalty}
+        return penalty
 
     def _tables(self) -> list[Table]:
         rules = self.selections()

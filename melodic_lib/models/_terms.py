@@ -8,9 +8,15 @@ from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from scipy.linalg import solve_triangular
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import structural_rank
 
+from melodic_lib._inputs._arguments import check_number
 from melodic_lib._inputs._columns import listed
 from melodic_lib._inputs._predictors import PredictorCoding
+from melodic_lib._inputs._responses import ResponseCoding
 from melodic_lib._typing import Array
 from melodic_lib.core._profiles import (
     Term,
@@ -117,6 +123,49 @@ def read_effects(
     ]
 
 
+def read_given(
+    given: Mapping[str, Any], coding: ResponseCoding, order: int
+) -> tuple[list[Term], dict[int, float]]:
+    """Return the terms of one order that ``given`` leaves free, and what it holds.
+
+    A held response is named by its position, and has the code -1/2 or 1/2.
+    """
+    if not isinstance(given, Mapping) or not {*given} <= {*coding.names}:
+        raise ValueError(
+            f"given must map responses to their levels, but is {given!r}. The "
+            f"responses are {listed(coding.names, 30)}."
+        )
+    row = {name: [given.get(name, own[0])] for name, own in coding.levels.items()}
+    codes = coding.encode(pd.DataFrame(row))[0]
+    if (codes < 0).any():
+        raise ValueError("given has a missing level. Leave that response out.")
+    held = {r: codes[r] - 0.5 for r, name in enumerate(row) if name in given}
+    others = [r for r in range(len(row)) if r not in held]
+    if len(others) < order:
+        raise ValueError(
+            f"This needs {order} response(s) that are not in given, and there are "
+            f"{len(others)}."
+        )
+    return list(combinations(others, order)), held
+
+
+def contrast_shares(
+    terms: list[Term], targets: list[Term], held: dict[int, float]
+) -> Array:
+    """Return what each term adds to the log odds, or odds ratio, of each target.
+
+    A term adds to the contrast of its free responses, times the codes of its held
+    ones. With a further free response it averages to zero.
+    """
+    column = {target: k for k, target in enumerate(targets)}
+    shares = np.zeros((len(terms), len(targets)))
+    for t, term in enumerate(terms):
+        free = tuple(r for r in term if r not in held)
+        if free in column:
+            shares[t, column[free]] = np.prod([held.get(r, 1) for r in term])
+    return shares
+
+
 def list_profiles(Y: Array, which: str) -> Array:
     """Return the observed profiles of ``Y`` or all possible ones, within the limit."""
     if which == "observed":
@@ -213,3 +262,36 @@ class Terms:
         """The positions that sort ``kept`` into main effects, pairs, and so on."""
         position = {term: t for t, term in enumerate(self.kept)}
         return np.array([position[term] for term in in_order(self.kept)])
+
+    def read_rank(self, n_components: Any, by_predictor: bool) -> int:
+        """Check the rank. It must be full if terms were given ``by_predictor``."""
+        most = min(self.pattern.shape)
+        if not self.pattern.all():
+            most = int(structural_rank(csr_array(self.pattern)))
+        if n_components is None:
+            return most
+        if by_predictor:
+            why = (
+                "A model that gives each predictor its own terms has full rank: set "
+                "n_components=None."
+            )
+            check_number("n_components", n_components, most, whole=True, why=why)
+            return most
+        why = (
+            f"There are {len(self.pattern)} predictor(s) and {self.n_effects} "
+            "identified term(s) in effects."
+        )
+        check_number("n_components", n_components, 0, most, whole=True, why=why)
+        return int(n_components)
+
+    def coefficients(self, by_profile: Array) -> Array:
+        """Return the coefficients of the terms, given those of the profiles."""
+        return solve_triangular(self.factor, (by_profile @ self.basis).T).T
+
+    def reported(self, rank: int) -> tuple[Array, Array]:
+        """Return the term and the predictor (0 for the intercept) of each estimate."""
+        free = np.zeros((len(self.kept), 1 + len(self.pattern)), dtype=bool)
+        free[:, 0] = True
+        free[: self.n_effects, 1:] = self.pattern.T & (rank > 0)
+        term, predictor = np.nonzero(free[self.order])
+        return self.order[term], predictor

@@ -7,13 +7,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._inputs._predictors import check_independence
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._joint_lda import canonical, cross_products
 from melodic_lib.core._profiles import observed_profiles, term_design, terms_up_to
 from melodic_lib.data._drugs import load_drug_consumption
-from melodic_lib.models._base import check_choice, check_number
 
 PENALTIES = np.arange(101) / 100
 N_FOLDS = 5

@@ -9,10 +9,10 @@ import joblib
 import pandas as pd
 from tqdm import tqdm
 
+from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._typing import Array, Data
 from melodic_lib.core import _joint_lda, _regularized_lda
 from melodic_lib.core._regularized_lda import RULES
-from melodic_lib.models._base import check_choice, check_number
 from melodic_lib.simulation import _design, _replicate
 from melodic_lib.simulation._design import (
     CONDITIONS,

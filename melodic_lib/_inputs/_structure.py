@@ -17,14 +17,14 @@ def read_structure(structure: Any, responses: list[str]) -> tuple[Array, list[st
         pattern = np.zeros((len(responses), len(structure)), dtype=bool)
         for m, members in enumerate(structure.values()):
             for member in [members] if np.isscalar(members) else members:
-                pattern[_position(member, responses), m] = True
+                pattern[position_of(member, responses), m] = True
         names = list(map(str, structure))
     else:
         names = []
         if isinstance(structure, pd.DataFrame):
             if not isinstance(structure.columns, pd.RangeIndex):
                 names = list(map(str, structure.columns))
-            order = [_position(name, responses) for name in structure.index]
+            order = [position_of(name, responses) for name in structure.index]
             structure = structure.iloc[np.argsort(order)]
         pattern = _read_matrix(structure, len(responses))
 
@@ -41,7 +41,7 @@ def read_structure(structure: Any, responses: list[str]) -> tuple[Array, list[st
     return pattern, names
 
 
-def _position(member: Any, responses: list[str]) -> int:
+def position_of(member: Any, responses: list[str]) -> int:
     if str(member) in responses:
         return responses.index(str(member))
     if isinstance(member, Integral) and 0 <= int(member) < len(responses):

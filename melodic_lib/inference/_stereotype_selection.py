@@ -13,11 +13,11 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
+from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._inputs._columns import listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Data
 from melodic_lib.core._profiles import Term
-from melodic_lib.models._base import check_choice, check_number
 from melodic_lib.models._extended_stereotype import ExtendedStereotype
 from melodic_lib.models._terms import term_names
 
@@ -114,9 +114,7 @@ def select_stereotype(
     for name in ("effects", "associations"):
         why = "The search starts from an order."
         check_number(name, getattr(model, name), 1, whole=True, why=why)
-    if X is None:
-        raise ValueError("X is None. Pass the predictors, one row per person.")
-    sample = Sample.read(X, Y, sample_weight, "binary")
+    sample = model._read(X, Y, sample_weight)
     columns, n_responses = sample.predictors.columns, sample.Y.shape[1]
     single = isinstance(keep, str) or not isinstance(keep, Iterable)
     keep = [str(name) for name in ([keep] if single else keep)]
@@ -159,7 +157,7 @@ class _Search:
         self.step = "rank"
         self.rows: list[dict[str, Any]] = []
         most = sample.Y.shape[1]
-        first = _quiet_fit(clone(model), sample)
+        first = clone(model)._fit_sample(sample, quiet=True)
         self.best = _Candidate(
             first.n_components_, min(model.effects, most), min(model.associations, most)
         )
@@ -174,7 +172,7 @@ class _Search:
         model = clone(self.template)
         for argument, terms in candidate.describe(extra).items():
             model.set_params(**{argument: terms if len(terms) > 1 else terms[0]})
-        sample = _without(self.sample, candidate.left_out)
+        sample = self.sample.without(candidate.left_out)
         most = min(model._read_design(sample)[1].pattern.shape)
         return model.set_params(n_components=min(candidate.rank, most)), sample
 
@@ -209,7 +207,9 @@ class _Search:
         before, gains = self.lowest, []
         n_extra = len(self.best.extra)
         for candidate in list(candidates):
-            value = self._record(candidate, _quiet_fit(*self._build(candidate)))
+            model, sample = self._build(candidate)
+            # What a candidate would warn of goes in the table's notes instead.
+            value = self._record(candidate, model._fit_sample(sample, quiet=True))
             gains.append(before - value)
             # A tie goes to the simpler description, and never to rounding error.
             adds = len(candidate.extra) > n_extra
@@ -250,19 +250,3 @@ class _Search:
             )
         model, sample = self._build(self.best)
         return Selection(table, model._fit_sample(sample))
-
-
-def _quiet_fit(model: ExtendedStereotype, sample: Sample) -> ExtendedStereotype:
-    """Fit a candidate. What it would warn of goes in the table's notes instead."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        return model._fit_sample(sample)
-
-
-def _without(sample: Sample, left_out: Collection[str]) -> Sample:
-    coding = sample.predictors
-    columns = tuple(name for name in coding.columns if name not in left_out)
-    levels = {name: own for name, own in coding.levels.items() if name in columns}
-    kept = [name in columns for name in coding.columns for _ in coding.names_of(name)]
-    predictors = replace(coding, columns=columns, levels=levels)
-    return replace(sample, X=sample.X[:, kept], predictors=predictors)
