@@ -2,12 +2,13 @@
 
 import hashlib
 import os
+import ssl
 import tempfile
 import threading
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Future
-from http.client import HTTPException
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,16 @@ _DRUGS = [
     *("cannabis", "chocolate", "cocaine", "crack", "ecstasy", "heroin", "ketamine"),
     *("legal highs", "LSD", "methadone", "mushrooms", "nicotine", "semeron", "VSA"),
 ]
+#: What the repository calls the columns for which our name is another.
+_UCI_NAMES = {
+    **{"nscore": "neuroticism", "escore": "extraversion", "oscore": "openness"},
+    **{"ascore": "agreeableness", "cscore": "conscientiousness"},
+    **{"impuslive": "impulsivity", "impulsive": "impulsivity"},
+    **{"ss": "sensation seeking", "amphet": "amphetamine", "amyl": "amyl nitrite"},
+    **{"benzos": "benzodiazepine", "caff": "caffeine", "choc": "chocolate"},
+    **{"coke": "cocaine", "legalh": "legal highs", "lsd": "LSD", "meth": "methadone"},
+    **{"semer": "semeron", "vsa": "VSA"},
+}
 _SETS = {
     "eleven": [
         *("amphetamine", "benzodiazepine", "cannabis", "cocaine", "ecstasy"),
@@ -74,7 +85,8 @@ def load_drug_consumption(
 
     The file ``drug_consumption.data`` is looked for in the folder named by the
     environment variable ``MELODIC_DATA``, then in the user's cache. Failing that it
-    is downloaded to the cache, unless ``MELODIC_OFFLINE=1``.
+    is downloaded to the cache, unless ``MELODIC_OFFLINE=1``. If the cache cannot be
+    written, the download is kept among the temporary files, with a warning.
 
     Parameters
     ----------
@@ -109,15 +121,11 @@ def load_drug_consumption(
             f"drugs names {listed(unknown)}. Use {listed(_SETS)}, or a list from "
             f"{listed(_DRUGS, 19)}."
         )
-    path = _locate()
-    try:
-        raw = pd.read_csv(path, header=None)
-    except (ValueError, UnicodeError) as error:
-        raise _damaged(path, "it is not comma-separated text") from error
-    attributes, levels = _parse(raw, path)
+    raw, source = _find()
+    attributes, levels = _parse(raw, source)
     if _checksum(attributes, levels) != _CHECKSUM:
         warnings.warn(
-            f"The values in {path} differ from those the book was checked with, so "
+            f"The values in {source} differ from those the book was checked with, so "
             f"results may differ too. The original is at {_PAGE}.",
             stacklevel=2,
         )
@@ -144,45 +152,100 @@ def _cache_folder() -> Path:
     return Path(base or Path.home() / ".cache") / "melodic_lib"
 
 
-def _locate() -> Path:
+def _find() -> tuple[pd.DataFrame, Path | str]:
+    """Return the table in the layout of the raw file, and where it came from."""
     cached = _cache_folder() / FILE_NAME
     chosen = os.environ.get("MELODIC_DATA")
-    if chosen and (path := Path(chosen).expanduser() / FILE_NAME).is_file():
-        return path
-    if cached.is_file():
-        return cached
+    for path in [Path(chosen).expanduser() / FILE_NAME, cached] if chosen else [cached]:
+        if os.path.isfile(path):  # unlike Path.is_file, false in a forbidden folder
+            return _read(path), path
+    with suppress(OSError, ValueError):
+        # Anyone can write among the temporary files, so only the original will do.
+        if _is_original(raw := _read(_spare_path())):
+            return raw, _spare_path()
     if os.environ.get("MELODIC_OFFLINE", "0") not in ("", "0"):
         raise _unavailable("MELODIC_OFFLINE forbids the download", cached)
     try:
-        raw = _download()
-        _parse(raw, "the download")
-        _write_atomically(raw, cached)
-    except (
-        OSError,
-        ValueError,
-        HTTPException,
-        ucimlrepo.fetch.DatasetNotFoundError,
-    ) as error:
-        reason = f"the download failed ({type(error).__name__}: {error})"
-        raise _unavailable(reason, cached) from error
-    return cached
+        raw = _in_raw_layout(_download())
+        _parse(raw, "the reply")
+    except Exception as error:  # ucimlrepo lets through whatever an odd reply raises
+        raise _unavailable(f"the download failed ({_cause(error)})", cached) from error
+    _keep(raw, cached)
+    return raw, "the download"
+
+
+def _spare_path() -> Path:
+    return Path(tempfile.gettempdir()) / f"melodic_lib-{FILE_NAME}"
+
+
+def _read(path: Path) -> pd.DataFrame:
+    try:
+        return pd.read_csv(path, header=None)
+    except ValueError as error:
+        raise _damaged(path, "it is not comma-separated text") from error
 
 
 def _download() -> pd.DataFrame:
-    """Fetch the table in the raw file's layout, with the time-out ucimlrepo lacks."""
+    """Fetch the table, with the time-out that ucimlrepo lacks."""
     result: Future = Future()
 
     def fetch() -> None:
         try:
-            result.set_result(ucimlrepo.fetch_ucirepo(id=_UCI_ID).data)
+            result.set_result(ucimlrepo.fetch_ucirepo(id=_UCI_ID).data.original)
         except Exception as error:
             result.set_exception(error)
 
     threading.Thread(target=fetch, daemon=True).start()
-    data = result.result(_TIMEOUT_SECONDS)
-    table = pd.concat([data.features, data.targets], axis=1, ignore_index=True)
-    table.insert(0, "id", np.arange(1, len(table) + 1))
-    return table
+    try:
+        return result.result(_TIMEOUT_SECONDS)
+    except TimeoutError:
+        raise TimeoutError("the server did not answer in time") from None
+
+
+def _in_raw_layout(reply: pd.DataFrame) -> pd.DataFrame:
+    """Find the columns by name. Under unknown names, only the original is accepted."""
+    wanted = [*_ATTRIBUTES, *_DRUGS]
+    names = [str(name).strip().lower() for name in reply.columns]
+    table = reply.set_axis([_UCI_NAMES.get(name, name) for name in names], axis=1)
+    absent = [name for name in wanted if name not in table]
+    table = table.iloc[:, -len(wanted) :] if absent else table[wanted]
+    raw = table.set_axis(range(1, len(table) + 1)).reset_index(names="row")
+    if absent and not _is_original(raw):
+        raise ValueError(f"the reply has no column for {listed(absent)}")
+    return raw
+
+
+def _cause(error: BaseException) -> str:
+    """Describe a failure. ucimlrepo hides a bad certificate behind other errors."""
+    link: BaseException | None = error
+    while link is not None:
+        if isinstance(getattr(link, "reason", None), ssl.SSLCertVerificationError):
+            return (
+                "Python could not verify the server's certificate. On macOS, run "
+                "'Install Certificates.command' in Python's folder under Applications. "
+                "Elsewhere, check the clock and run `pip install --upgrade certifi`. "
+                "If your network inspects secure traffic, use a browser as follows"
+            )
+        link = link.__cause__ or link.__context__
+    return f"{type(error).__name__}: {error}"
+
+
+def _keep(raw: pd.DataFrame, cached: Path) -> None:
+    """Store a download in the cache, or else among the temporary files."""
+    try:
+        _write_atomically(raw, cached)
+    except OSError as error:
+        kept = "will be downloaded again next time"
+        with suppress(OSError):
+            if _is_original(raw):
+                _write_atomically(raw, _spare_path())
+                kept = f"are in the temporary file {_spare_path()}"
+        warnings.warn(
+            f"The drug consumption data could not be stored in {cached.parent} "
+            f"({error}), and {kept}. To keep them for good, set the environment "
+            "variable XDG_CACHE_HOME to a folder that you can write to.",
+            stacklevel=4,
+        )
 
 
 def _write_atomically(table: pd.DataFrame, path: Path) -> None:
@@ -212,6 +275,13 @@ def _parse(raw: pd.DataFrame, source: Path | str) -> tuple[pd.DataFrame, pd.Data
 def _checksum(attributes: pd.DataFrame, levels: pd.DataFrame) -> str:
     values = np.column_stack([np.rint(attributes * 1e5), levels]).astype("<i8")
     return hashlib.sha256(values.tobytes(order="C")).hexdigest()
+
+
+def _is_original(raw: pd.DataFrame) -> bool:
+    try:
+        return _checksum(*_parse(raw, "the table")) == _CHECKSUM
+    except ValueError:
+        return False
 
 
 def _damaged(source: Path | str, reason: str) -> ValueError:
