@@ -1,5 +1,22 @@
 PYTHON ?= python3
 RUN := .venv/bin/python -m
+
+# The interpreter behind PYTHON, and the one behind .venv. Each is empty if it does not
+# run or is too old. Both are looked up before .venv goes on the PATH.
+LOCATE := import os, sys; sys.version_info >= (3, 11) or sys.exit(1); print(os.path.realpath(sys.executable))
+WANTED := $(shell $(PYTHON) -c '$(LOCATE)' 2>/dev/null)
+PRESENT := $(shell .venv/bin/python -c 'import pip; $(LOCATE)' 2>/dev/null)
+VERSION := $(or $(shell $(PYTHON) --version 2>&1 | grep '^Python'),not installed)
+
+# .venv is made again if it is unusable, or if PYTHON was set to another interpreter.
+ifeq ($(PRESENT),)
+.PHONY: .venv/pyvenv.cfg
+else ifneq ($(origin PYTHON),file)
+ifneq ($(WANTED),$(PRESENT))
+.PHONY: .venv/pyvenv.cfg
+endif
+endif
+
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
 # A copy of the drug data beside the checkout saves the download.
@@ -11,10 +28,13 @@ endif
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book test test-install refresh benchmark simulation clean
+.PHONY: book lab test test-install test-oldest refresh benchmark simulation clean
 
 book: .venv/installed
 	$(RUN) tools.book build
+
+lab: .venv/installed
+	$(RUN) jupyterlab book
 
 test: .venv/installed
 	$(RUN) ruff check .
@@ -24,6 +44,9 @@ test: .venv/installed
 
 test-install: .venv/installed
 	$(RUN) tools.install_check
+
+test-oldest: .venv/installed
+	$(RUN) tools.oldest
 
 refresh: .venv/installed
 	$(RUN) tools.book refresh
@@ -37,7 +60,15 @@ simulation: .venv/installed
 clean:
 	rm -rf _build
 
-.venv/installed: pyproject.toml constraints.txt
-	test -x .venv/bin/python || $(PYTHON) -m venv .venv
-	$(RUN) pip install --quiet --constraint constraints.txt --editable ".[test]"
-	touch $@
+.venv/pyvenv.cfg:
+	@test -n "$(WANTED)" || { \
+	  echo "This needs Python 3.11 or later, but $(PYTHON) is $(VERSION)."; \
+	  echo "Install one, and name it: make $(MAKECMDGOALS) PYTHON=python3.13"; exit 1; } >&2
+	"$(WANTED)" -m venv --clear .venv
+
+.venv/installed: .venv/pyvenv.cfg pyproject.toml constraints.txt
+	@echo "Installing the packages into .venv"
+	@$(RUN) pip install --quiet --constraint constraints.txt --editable ".[test]" || { \
+	  echo "The packages did not install; the reason is above. Run make again to retry,"; \
+	  echo "or start afresh with another Python: make $(MAKECMDGOALS) PYTHON=python3.13"; exit 1; } >&2
+	@touch $@

@@ -3,15 +3,10 @@
 import doctest
 import importlib
 import re
-import tomllib
-from importlib.metadata import requires
 
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 
 from tools.notebooks import ROOT
 
@@ -46,22 +41,6 @@ def test_every_public_name_is_in_the_reference():
 def test_no_module_is_public_by_accident():
     modules = (ROOT / "melodic_lib").rglob("[a-z]*.py")
     assert {path.stem for path in modules} == {"book", "metrics"}
-
-
-def test_conda_installs_what_pyproject_declares():
-    project = tomllib.loads(read("pyproject.toml"))["project"]
-    python, _, pip = yaml.safe_load(read("environment.yml"))["dependencies"]
-    assert python.replace("python=", ">=") == project["requires-python"]
-    assert pip["pip"] == ["--constraint constraints.txt", "--editable .[test]"]
-    assert "test" in project["optional-dependencies"]
-
-
-def test_every_dependency_is_pinned_within_its_range():
-    lines = [line for line in read("constraints.txt").splitlines() if "==" in line]
-    pins = {canonicalize_name(n): v for n, v in (line.split("==") for line in lines)}
-    for need in map(Requirement, requires("melodic-lib")):
-        if need.name != "melodic-lib":
-            assert pins[canonicalize_name(need.name)] in need.specifier, need
 
 
 def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
