@@ -1,9 +1,8 @@
 """Sphinx directives that tabulate the comparisons found in the chapters' outputs."""
 
-import json
 import posixpath
-import re
 from collections import Counter
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -11,93 +10,191 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
-from melodic_lib.published._compare import RECORD, anchor
-from melodic_lib.published._ledger import STATUSES, Paper, papers
+from melodic_lib.published._comparison import MISMATCH, anchor
+from melodic_lib.published._ledger import (
+    DERIVED,
+    DESCRIPTIVE,
+    DIFFERS,
+    INDEPENDENT,
+    SAMPLING,
+    STATUSES,
+    papers,
+)
+from melodic_lib.published._verdicts import (
+    NEARLY,
+    TOO_WIDE,
+    Entry,
+    Records,
+    collect,
+    entries,
+    headline,
+    on_real_records,
+    outcomes,
+)
 
-#: For each result's key: the page that compared it, and its counts by status.
-Records = dict[str, tuple[str, dict[str, int]]]
 
-
-def collect(root: Path) -> Records:
-    """Read the record that every ``compare`` left in the notebooks under ``root``."""
-    records: Records = {}
-    for path in sorted((root / "book").rglob("*.ipynb")):
-        if ".ipynb_checkpoints" in path.parts:
-            continue
-        page = path.relative_to(root).with_suffix("").as_posix()
-        for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
-            for output in cell.get("outputs", ()):
-                if record := output.get("metadata", {}).get(RECORD):
-                    records[record["key"]] = page, record["counts"]
-    return records
-
-
-def _table(header: list[str], rows: list[list[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
+def _table(header: list[str], rows: list[list[str]], align: str = "---") -> str:
+    lines = [header, ["---", *[align] * (len(header) - 1)], *rows]
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
 
 
-def _natural(row: list[str]) -> list[Any]:
-    """Order tables, figures, algorithms and the rest, each by its number."""
-    kinds = ["Table", "Figure", "Algorithm"]
-    kind = next(
-        (k for k, name in enumerate(kinds) if row[0].startswith(name)), len(kinds)
-    )
-    return [kind, *(int(n) for n in re.findall(r"\d+", row[0]))]
+def _access(restricted: bool, records: Records) -> str:
+    if not restricted:
+        return "open"
+    return "NESDA, checked here" if on_real_records(records) else "NESDA, not rerun"
+
+
+def _verdict(entry: Entry, records: Records) -> str:
+    """Return the verdict, with the counts and the remarks that qualify it."""
+    verdict = entry.verdict(records)
+    found = list(outcomes(entry.results, records))
+    statuses, total = Counter(outcome.status for outcome in found), len(found)
+    differing = f"{statuses[DIFFERS]} of {total} numbers"
+    words = {
+        MISMATCH: f"MISMATCH in {statuses[MISMATCH]} of {total} numbers",
+        NEARLY: f"Reproduced but for {differing}",
+        DIFFERS: "Differs" + f" in {differing}" * (statuses[DIFFERS] < total),
+    }.get(verdict, verdict.capitalize())
+    notes = [result.remark for result in entry.results]
+    notes += [part.get("remark", "") for part in entry.parts]
+    if verdict == NEARLY and statuses[SAMPLING]:
+        notes.append(f"Of the rest, {statuses[SAMPLING]} agree within sampling error.")
+    if failing := sum(result.fail_as_described for result in entry.results):
+        notes.append(f"As described, {failing} of {total} numbers fail.")
+    wide = sum(outcome.kind == TOO_WIDE for outcome in found)
+    if wide and verdict != TOO_WIDE:
+        notes.append(f"Too wide to count: {wide} of {total}.")
+    style = verdict.partition(" ")[0]
+    label = f'<strong class="verdict verdict-{style}">{words}</strong>'
+    return "<br>".join(filter(None, [label, " ".join(filter(None, notes))]))
 
 
 class _Scoreboard(SphinxDirective):
     def markdown(self, records: Records) -> str:
         raise NotImplementedError
 
+    def link(self, key: str, text: str, records: Records) -> str:
+        page = records[key]["page"]
+        href = posixpath.relpath(page, posixpath.dirname(self.env.docname))
+        return f'<a href="{href}.html#{anchor(key)}">{text}</a>'
+
     def run(self) -> list[nodes.Node]:
         self.env.note_reread()
-        return self.parse_text_to_nodes(self.markdown(collect(Path(self.env.srcdir))))
+        try:
+            text = self.markdown(collect(Path(self.env.srcdir)))
+        except LookupError as error:
+            raise self.error(str(error)) from error
+        found = self.parse_text_to_nodes(text)
+        return [nodes.container("", *found, classes=["scoreboard"])]
 
 
-class Totals(_Scoreboard):
-    """The number of published values with each status, per paper."""
+class Headline(_Scoreboard):
+    """The verdicts on all tables in two sentences, after any mismatches."""
 
     def markdown(self, records: Records) -> str:
-        rows, overall = [], Counter[str]()
-        for paper in papers().values():
-            counts = Counter[str]()
-            for key in paper.results.keys() & records.keys():
-                counts.update(records[key][1])
-            overall.update(counts)
-            rows.append([paper.title, *(f"{counts[s]:,}" for s in STATUSES)])
-        rows.append(["**All**", *(f"**{overall[s]:,}**" for s in STATUSES)])
-        return _table(["Paper", *(s.capitalize() for s in STATUSES)], rows)
+        faults = [
+            f"- {self.link(key, key, records)}: {escape(line)}"
+            for key, record in records.items()
+            for line in record.get("mismatches", ())
+        ]
+        if not faults:
+            return headline(records)
+        title = "MISMATCH: in this build, these numbers are not what we expect"
+        box = [f"```{{admonition}} {title}", ":class: error", *faults, "```"]
+        return "\n".join([*box, "", headline(records)])
 
 
-class Details(_Scoreboard):
-    """One paper's tables, figures and algorithms, each linked to its place."""
+class Verdicts(_Scoreboard):
+    """Whether a paper's conclusions stand, and a verdict per table and figure."""
 
     required_arguments = 1
 
-    def markdown(self, records: Records) -> str:
-        paper: Paper = papers()[self.arguments[0]]
+    def table(self, chosen: list[Entry], records: Records) -> str:
         rows = []
-        for key, result in paper.results.items():
-            if key not in records:
-                raise self.error(f"No chapter compares {key}.")
-            page, counts = records[key]
-            href = posixpath.relpath(page, posixpath.dirname(self.env.docname))
-            link = f'<a href="{href}.html#{anchor(key)}">{result.title}</a>'
-            tally = "; ".join(f"{s}: {counts[s]}" for s in STATUSES if s in counts)
-            rows.append([result.source, link, tally])
-        for part in paper.parts:
-            # Algorithms, lemmas and theorems have their labels in another domain.
-            proved = part["label"].startswith(("alg", "lem", "thm"))
-            link = f"{{{'prf:' * proved}ref}}`{part['title']} <{part['label']}>`"
-            rows.append([part["source"], link, part["status"]])
-        return _table(
-            ["In the paper", "In this book", "Status"], sorted(rows, key=_natural)
+        for entry in chosen:
+            verdict = _verdict(entry, records)
+            links = [self.link(r.key, r.title, records) for r in entry.results]
+            for part in entry.parts:
+                # Algorithms, lemmas and theorems have their labels in another domain.
+                proved = part["label"].startswith(("alg", "lem", "thm"))
+                role = "prf:ref" if proved else "ref"
+                links.append(f"{{{role}}}`{part['title']} <{part['label']}>`")
+            access = _access(entry.restricted, records)
+            rows.append([f"{entry.source}: {'; '.join(links)}", verdict, access])
+        return _table(["In the paper", "Verdict", "Data"], rows)
+
+    def markdown(self, records: Records) -> str:
+        paper = papers()[self.arguments[0]]
+        chosen = [entry for entry in entries(paper) if entry.names]
+        return f"{paper.conclusion}\n\n{self.table(chosen, records)}"
+
+
+class Passages(Verdicts):
+    """A verdict on the numbers in a paper's text, and on its derivations."""
+
+    def markdown(self, records: Records) -> str:
+        found = entries(papers()[self.arguments[0]])
+        return self.table([entry for entry in found if not entry.names], records)
+
+
+class Totals(_Scoreboard):
+    """The number of independent results with each status, by paper and access."""
+
+    def markdown(self, records: Records) -> str:
+        rows: dict[str, Counter[str]] = {}
+        totals = {False: Counter[str](), True: Counter[str]()}
+        for paper in papers().values():
+            for restricted, total in totals.items():
+                own = [r for r in paper.results.values() if r.restricted == restricted]
+                counts = Counter(
+                    outcome.status
+                    for outcome in outcomes(own, records)
+                    if outcome.kind == INDEPENDENT
+                )
+                total.update(counts)
+                if counts:
+                    rows[f"{paper.title} ({_access(restricted, records)})"] = counts
+        for restricted, total in totals.items():
+            rows[f"**All ({_access(restricted, records)})**"] = total
+        return _by_status("Independent results", rows)
+
+
+class AllNumbers(_Scoreboard):
+    """Every printed number, by what it is counted as and by its status."""
+
+    def markdown(self, records: Records) -> str:
+        names = {
+            INDEPENDENT: "Independent results",
+            TOO_WIDE: "Too wide to count",
+            DERIVED: "Following from other numbers",
+            DESCRIPTIVE: "Describing a sample or a model's size",
+        }
+        rows = {name: Counter[str]() for name in names.values()}
+        results = [r for paper in papers().values() for r in paper.results.values()]
+        for status, kind in outcomes(results, records):
+            rows[names[kind]][status] += 1
+        rows["**All**"] = sum(rows.values(), Counter[str]())
+        rows["of which NESDA"] = Counter(
+            outcome.status
+            for outcome in outcomes((r for r in results if r.restricted), records)
         )
+        return _by_status("Printed numbers", rows)
+
+
+def _by_status(corner: str, rows: dict[str, Counter[str]]) -> str:
+    columns = [*STATUSES, *[MISMATCH] * any(c[MISMATCH] for c in rows.values())]
+    return _table(
+        [corner, *(status.capitalize() for status in columns)],
+        [[name, *(f"{c[s]:,}" for s in columns)] for name, c in rows.items()],
+        align="---:",
+    )
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the directives."""
+    app.add_directive("scoreboard-headline", Headline)
+    app.add_directive("scoreboard", Verdicts)
+    app.add_directive("scoreboard-passages", Passages)
     app.add_directive("scoreboard-totals", Totals)
-    app.add_directive("scoreboard", Details)
+    app.add_directive("scoreboard-numbers", AllNumbers)
     return {"parallel_read_safe": True}

@@ -1,20 +1,17 @@
-"""Setting computed numbers beside published ones, and failing when they disagree."""
+"""Checking computed numbers against published ones."""
 
 import os
-from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
-from html import escape
-from typing import Any
+from numbers import Real
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from melodic_lib._display import Table, as_plain_html, format_number
-from melodic_lib.published._ledger import DIFFERS, RESTRICTED, Number, Result, find
+from melodic_lib.published._comparison import Cell, Comparison
+from melodic_lib.published._ledger import Number, Result, find
 
-#: The output metadata in which a comparison leaves its record for the scoreboard.
-RECORD = "melodic_comparison"
+Values: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, float] | float
 
 
 class MismatchError(AssertionError):
@@ -31,117 +28,11 @@ class MismatchError(AssertionError):
     """
 
 
-def anchor(key: str) -> str:
-    """Return the HTML id of a comparison."""
-    return "compare-" + key.replace("/", "-").replace("_", "-")
-
-
-@dataclass(frozen=True, repr=False)
-class Comparison:
-    """Computed values that passed their check, for display."""
-
-    authors: str
-    result: Result
-    values: tuple[float, ...]
-    simulated: bool
-    mismatches: tuple[str, ...] = ()
-
-    @property
-    def counts(self) -> dict[str, int]:
-        """How many numbers have each status."""
-        return dict(
-            Counter(
-                RESTRICTED if self.simulated else n.status for n in self.result.numbers
-            )
-        )
-
-    def _heading(self) -> str:
-        ours = "SIMULATED data, not a reproduction" if self.simulated else "computed"
-        return (
-            f"{self.authors}, {self.result.source}: {self.result.title}. "
-            f"Each cell: {ours} (published)."
-        )
-
-    def _reasons(self) -> list[str]:
-        return list(dict.fromkeys(n.reason for n in self.result.numbers if n.reason))
-
-    def _marks(self) -> list[str]:
-        marks = [chr(ord("a") + k) for k in range(len(self._reasons()))]
-        return [] if len({n.reason for n in self.result.numbers}) == 1 else marks
-
-    def _cells(self) -> dict[tuple[str, str], tuple[Number, str, str]]:
-        marks = dict(zip(self._reasons(), self._marks(), strict=False))
-        cells = {}
-        for number, value in zip(self.result.numbers, self.values, strict=True):
-            exact = number.decimals == 0 and value.is_integer()
-            digits = number.decimals + (not exact and not number.ours)
-            shown = format_number(value, digits)
-            cells[number.row, number.column] = (
-                number,
-                shown,
-                marks.get(number.reason, ""),
-            )
-        return cells
-
-    def _notes(self) -> list[str]:
-        tally = "; ".join(f"{status}: {count}" for status, count in self.counts.items())
-        notes = [f"MISMATCH in {line}" for line in self.mismatches]
-        notes = notes or [f"{tally.capitalize()}."]
-        if any(number.truncated for number in self.result.numbers):
-            notes.append("The paper cuts off its decimals instead of rounding them.")
-        prefix = "On the real data: " if self.simulated else ""
-        marks = [f"({mark}) " for mark in self._marks()] or [""] * len(self._reasons())
-        return notes + [
-            mark + prefix + reason
-            for mark, reason in zip(marks, self._reasons(), strict=True)
-        ]
-
-    def __repr__(self) -> str:
-        text = pd.DataFrame(
-            "", index=list(self.result.rows), columns=list(self.result.columns)
-        )
-        for at, (number, shown, mark) in self._cells().items():
-            text.loc[at] = f"{shown} ({number.printed}){mark}"
-        return "\n".join([repr(Table(text, caption=self._heading())), *self._notes()])
-
-    def _repr_html_(self) -> str:
-        cells = {
-            at: f'<td class="{"differs" if number.status == DIFFERS else "agrees"}">'
-            f'{shown} <span class="published">({number.printed})<sup>{mark}</sup>'
-            "</span></td>"
-            for at, (number, shown, mark) in self._cells().items()
-        }
-        corner, columns = self.result.row_name, self.result.columns
-        head = "".join(f"<th>{escape(name)}</th>" for name in (corner, *columns))
-        body = "".join(
-            f"<tr><th>{escape(row)}</th>"
-            + "".join(cells.get((row, column), "<td></td>") for column in columns)
-            + "</tr>\n"
-            for row in self.result.rows
-        )
-        table = (
-            f'<table class="dataframe"><thead><tr>{head}</tr></thead>\n'
-            f"<tbody>{body}</tbody></table>"
-        )
-        width = "wide" if len(columns) > 4 else "narrow"
-        notes = "<br>".join(map(escape, self._notes()))
-        return (
-            f'<div class="comparison {width}" id="{anchor(self.result.key)}">'
-            f"<p><strong>{escape(self._heading())}</strong></p>"
-            f"{as_plain_html(table)}<p>{notes}</p></div>"
-        )
-
-    def _repr_mimebundle_(self, **_: Any) -> tuple[dict, dict]:
-        record = {"key": self.result.key, "counts": self.counts}
-        record["mismatches"] = list(self.mismatches)  # type: ignore[assignment]
-        return {"text/html": self._repr_html_()}, {RECORD: record}
-
-
 def compare(
     key: str,
-    computed: pd.DataFrame | pd.Series | Mapping[str, float],
+    computed: Values,
     *,
-    std_error: pd.DataFrame | pd.Series | Mapping[str, float] | None = None,
+    std_error: Values | None = None,
     simulated: bool = False,
 ) -> Comparison:
     """Check computed numbers against a result in the ledger, and show both.
@@ -151,7 +42,8 @@ def compare(
     key : str
         The paper and the result, such as ``"melodic/table-1"``.
     computed : DataFrame, or Series or mapping for a result with one column
-        Matched to the ledger by row and column name. It may hold more.
+        Matched to the ledger by row and column name. It may hold more. The levels
+        of a MultiIndex are joined by ``": "``, and a lone number needs no name.
     std_error : like ``computed``, optional
         For results that depend on random draws: the standard deviation of the
         difference between a computed and a published number.
@@ -161,7 +53,9 @@ def compare(
 
     Returns
     -------
-    A table that displays each computed number beside the published one.
+    A table that displays each computed number beside the published one, with the
+    interval allowed for sampling error. Its ``counts`` say how many numbers have each
+    status, or count all as ``"needs restricted data"`` if ``simulated``.
 
     Raises
     ------
@@ -172,41 +66,62 @@ def compare(
     Examples
     --------
     >>> from melodic_lib.published import compare
-    >>> compare("melodic/cocaine-quality", {"percent recovered": 89.83}).counts
+    >>> compare("melodic/cocaine-quality", 89.83).counts
     {'reproduced': 1}
     """
     paper, result = find(key)
     if simulated and not result.restricted:
         raise ValueError(f"{key} does not need restricted data, so it must be checked.")
-    values = _pick(result, result.numbers, computed)
-    sampled = tuple(n for n in result.numbers if n.std_errors is not None)
-    errors = dict(zip(sampled, _pick(result, sampled, std_error), strict=True))
-    failures = []
-    for number, value in zip(result.numbers, values, strict=True):
-        low, high = number.interval(errors.get(number, 0.0))
-        if not np.isfinite([value, errors.get(number, 0.0)]).all():
-            argument = "std_error" if np.isfinite(value) else "computed"
-            failures.append(
-                f"{number.row}, {number.column}: {argument} has no finite value"
-            )
-        elif not simulated and not low <= value <= high:
-            failures.append(
-                f"{number.row}, {number.column}: computed {value:.8g}, published "
-                f"{number.printed}, allowed {low:.8g} to {high:.8g}"
-            )
-    if failures and os.environ.get("MELODIC_MISMATCH") != "record":
-        raise MismatchError(f"{key} disagrees:\n  " + "\n  ".join(failures))
-    return Comparison(paper.authors, result, values, simulated, tuple(failures))
+    values, errors = _as_table(result, computed), _as_table(result, std_error)
+    cells = []
+    for number in result.numbers:
+        value = _pick(values, number)
+        error = 0.0 if number.std_errors is None else _pick(errors, number)
+        cells.append(
+            Cell(number, value, error, _fault(number, value, error, simulated))
+        )
+    comparison = Comparison(paper.authors, result, tuple(cells), simulated)
+    if comparison.mismatches and os.environ.get("MELODIC_MISMATCH") != "record":
+        raise MismatchError("\n  ".join([f"{key} disagrees:", *comparison.mismatches]))
+    return comparison
 
 
-def _pick(result: Result, numbers: tuple[Number, ...], table: Any) -> tuple[float, ...]:
-    """Return the entry of ``table`` for each of ``numbers``."""
-    if not isinstance(table, pd.DataFrame):
-        table = pd.Series(table, dtype=float).to_frame(result.columns[0])
-    table = table.rename(index=str, columns=str)
-    values = []
-    for number in numbers:
-        present = number.row in table.index and number.column in table.columns
-        value = float(table.loc[number.row, number.column]) if present else np.nan
-        values.append(value)
-    return tuple(values)
+def _fault(number: Number, value: float, error: float, simulated: bool) -> str:
+    if np.isnan(value) or np.isnan(error):
+        return f"{'computed' if np.isnan(value) else 'std_error'} has no finite value"
+    low, high = number.interval(error)
+    if simulated or low <= value <= high:
+        return ""
+    return (
+        f"computed {value:.8g}, published {number.printed}, "
+        f"allowed {low:.8g} to {high:.8g}"
+    )
+
+
+def _as_table(result: Result, values: Any) -> pd.DataFrame:
+    """Return ``values`` with rows and columns named as in the ledger."""
+    if isinstance(values, Real):
+        values = {result.rows[0]: values}
+    if not isinstance(values, pd.DataFrame):
+        values = pd.Series(values, dtype=object).to_frame(result.columns[0])
+    for axis in (0, 1):
+        names = [
+            ": ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+            for name in values.axes[axis]
+        ]
+        aliases = {k: v for k, v in result.aliases.items() if v not in names}
+        values = values.set_axis([aliases.get(n, n) for n in names], axis=axis)
+    return values
+
+
+def _pick(table: pd.DataFrame, number: Number) -> float:
+    """Return the entry for ``number``, or NaN if it is absent or not finite."""
+    if number.row not in table.index or number.column not in table.columns:
+        return np.nan
+    entry = table.loc[number.row, number.column]
+    if isinstance(entry, pd.Series | pd.DataFrame):
+        raise ValueError(
+            f"More than one value has row {number.row!r} and column "
+            f"{number.column!r}. Give each row and column its own name."
+        )
+    return float(entry) if pd.notna(entry) and np.isfinite(float(entry)) else np.nan

@@ -3,6 +3,7 @@
 import tomllib
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from fnmatch import fnmatchcase
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -11,9 +12,12 @@ import pandas as pd
 
 REPRODUCED = "reproduced"
 SAMPLING = "within sampling error"
+OTHER_PROCEDURE = "matches under another procedure"
 DIFFERS = "differs"
-RESTRICTED = "needs restricted data"
-STATUSES = (REPRODUCED, SAMPLING, DIFFERS, RESTRICTED)
+STATUSES = (REPRODUCED, SAMPLING, OTHER_PROCEDURE, DIFFERS)
+#: A number is a result in its own right, describes the sample or the size of a model,
+#: or follows from other printed numbers.
+INDEPENDENT, DESCRIPTIVE, DERIVED = KINDS = ("independent", "descriptive", "derived")
 #: The statuses of figures, algorithms and other parts of a paper without numbers.
 PART_STATUSES = (
     "redrawn",
@@ -21,6 +25,7 @@ PART_STATUSES = (
     "corrected",
     "completed",
     "nothing to compute",
+    "not compared",
 )
 
 
@@ -43,6 +48,14 @@ class Number:
     #: The expected value is this multiple of the printed one.
     factor: float = 1.0
     reason: str = ""
+    kind: str = INDEPENDENT
+    #: The length of the range of possible values, such as 100 for a percentage.
+    span: float | None = None
+
+    @property
+    def sampled(self) -> bool:
+        """Whether it is claimed to agree, but not to the printed precision."""
+        return self.status in (SAMPLING, OTHER_PROCEDURE)
 
     @property
     def decimals(self) -> int:
@@ -64,6 +77,16 @@ class Number:
         slack = (self.std_errors or 0) * std_error + 1e-9 * unit
         return expected + low - slack, expected + high + slack
 
+    def could_hardly_fail(self, std_error: float = 0.0) -> bool:
+        """Say whether the interval is too wide for agreement to count as evidence.
+
+        It is if it covers more than a fifth of the possible values or, where those
+        have no fixed range, if it accepts both some value and twice that value.
+        """
+        low, high = self.interval(std_error)
+        widest = self.span / 5 if self.span else abs(low + high) / 3
+        return self.sampled and high - low > widest
+
 
 @dataclass(frozen=True)
 class Result:
@@ -77,6 +100,12 @@ class Result:
     columns: tuple[str, ...]
     restricted: bool
     row_name: str
+    #: What the scoreboard adds to its verdict.
+    remark: str = ""
+    #: How many of the numbers fail under the procedure that the paper describes.
+    fail_as_described: int = 0
+    #: The printed name of each row or column that the library calls otherwise.
+    aliases: dict[str, str] = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True)
@@ -86,9 +115,11 @@ class Paper:
     title: str
     authors: str
     order: int
+    #: Whether the paper's conclusions stand.
+    conclusion: str
     results: dict[str, Result]
     #: Figures, algorithms and the like: source, title, status, and the book's label.
-    parts: tuple[dict[str, str], ...]
+    parts: tuple[dict[str, Any], ...]
 
 
 def _grid(text: str) -> dict[tuple[str, str], str]:
@@ -109,6 +140,11 @@ def read_result(key: str, entry: dict[str, Any]) -> Result:
     row_name = defaults["printed"].partition("|")[0].strip()
     grid, ours = _grid(defaults.pop("printed")), _grid(defaults.pop("ours", "|"))
     restricted, rules = defaults.pop("restricted", False), defaults.pop("rules", [])
+    whole = {
+        name: defaults.pop(name)
+        for name in ("remark", "fail_as_described", "aliases")
+        if name in defaults
+    }
     rows, columns = (tuple(dict.fromkeys(names)) for names in zip(*grid, strict=True))
     numbers = {
         at: Number(*at, printed, ours=ours.get(at, ""), **defaults)
@@ -116,11 +152,8 @@ def read_result(key: str, entry: dict[str, Any]) -> Result:
         if printed
     }
     for rule in map(dict, rules):
-        some_rows, some_columns = rule.pop("rows", rows), rule.pop("columns", columns)
-        if not ({*some_rows} <= {*rows} and {*some_columns} <= {*columns}):
-            raise ValueError(
-                f"{key}: a rule names a row or column that is not printed."
-            )
+        some_rows = _select(key, rows, rule.pop("rows", ["*"]))
+        some_columns = _select(key, columns, rule.pop("columns", ["*"]))
         for at, number in numbers.items():
             if at[0] in some_rows and at[1] in some_columns:
                 numbers[at] = replace(number, **rule)
@@ -129,22 +162,36 @@ def read_result(key: str, entry: dict[str, Any]) -> Result:
     for at, number in numbers.items():
         if problem := _problem(number, restricted):
             raise ValueError(f"{key}, {at}: {problem}.")
+    found = tuple(numbers.values())
+    if any(n.status == OTHER_PROCEDURE for n in found) != (
+        "fail_as_described" in whole
+    ):
+        raise ValueError(f"{key}: {OTHER_PROCEDURE!r} goes with fail_as_described.")
     return Result(
-        key, source, title, tuple(numbers.values()), rows, columns, restricted, row_name
+        key, source, title, found, rows, columns, restricted, row_name, **whole
     )
+
+
+def _select(key: str, names: tuple[str, ...], patterns: list[str]) -> set[str]:
+    found = [{n for n in names if n == p or fnmatchcase(n, p)} for p in patterns]
+    if not all(found):
+        raise ValueError(f"{key}: a rule names a row or column that is not printed.")
+    return set().union(*found)
 
 
 def _problem(number: Number, restricted: bool) -> str:
     loose = number.tolerance is not None or number.std_errors is not None
-    if number.status not in (REPRODUCED, SAMPLING, DIFFERS):
+    if number.status not in STATUSES:
         return f"unknown status {number.status!r}"
+    if number.kind not in KINDS:
+        return f"unknown kind {number.kind!r}"
     if number.status != DIFFERS and (number.ours or number.factor != 1):
         return "only a number that differs can expect another value"
     if number.status == REPRODUCED:
         return "a reproduced number agrees at printed precision" if loose else ""
     if not number.reason:
         return "give the reason"
-    if number.status == SAMPLING:
+    if number.sampled:
         return "" if loose else "give the tolerance, or the number of standard errors"
     return "" if number.ours or (restricted and loose) else "give our value"
 

@@ -1,11 +1,12 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from book._ext.scoreboard import collect
 from melodic_lib.published import MismatchError, compare, published_values
 from melodic_lib.published._ledger import PART_STATUSES, papers, read_result
+from melodic_lib.published._verdicts import collect
 from tools.notebooks import ROOT
 
 RESULTS = {key: r for paper in papers().values() for key, r in paper.results.items()}
@@ -19,7 +20,7 @@ def entry(**settings):
 
 
 def test_every_result_is_compared_in_a_chapter():
-    counted = {key: sum(counts.values()) for key, (_, counts) in collect(ROOT).items()}
+    counted = {key: sum(r["counts"].values()) for key, r in collect(ROOT).items()}
     assert counted == {key: len(result.numbers) for key, result in RESULTS.items()}
 
 
@@ -84,6 +85,17 @@ def test_intervals(settings, expected):
         ({"status": "differs", "ours": "|value\nx|1.7"}, "reason"),
         ({"ours": "|value\nx|1.7"}, "only a number that differs"),
         ({"rules": [{"rows": ["typo"], "truncated": True}]}, "not printed"),
+        ({"rules": [{"rows": ["y*"], "truncated": True}]}, "not printed"),
+        ({"kind": "minor"}, "unknown kind"),
+        ({"fail_as_described": 1}, "goes with"),
+        (
+            {
+                "status": "matches under another procedure",
+                "reason": "r",
+                "tolerance": 1,
+            },
+            "goes with",
+        ),
     ],
 )
 def test_an_entry_cannot_hide_a_mismatch(settings, message):
@@ -93,8 +105,96 @@ def test_an_entry_cannot_hide_a_mismatch(settings, message):
 
 def test_a_build_records_mismatches_and_goes_on(monkeypatch):
     monkeypatch.setenv("MELODIC_MISMATCH", "record")
-    values = published_values("melodic/table-3")
+    values = published_values("melodic/table-3").drop("nicotine")
     values.loc["LSD", "age"], values.loc["cocaine", "N"] = 0, np.inf
-    data, metadata = compare("melodic/table-3", values)._repr_mimebundle_()
-    assert len(metadata["melodic_comparison"]["mismatches"]) == 2
-    assert "MISMATCH" in data["text/html"]
+    comparison = compare("melodic/table-3", values)
+    assert comparison.counts == {"reproduced": 88, "mismatch": 11}
+    data, metadata = comparison._repr_mimebundle_()
+    assert metadata["melodic_comparison"]["mismatches"][:2] == [
+        "cocaine, N: computed has no finite value",
+        "LSD, age: computed 0, published -1.13, allowed -1.135 to -1.125",
+    ]
+    assert data["text/html"].count("<strong>MISMATCH</strong>") == 11
+    assert "MISMATCH 0.000 (-1.13)" in repr(comparison)
+
+
+@pytest.mark.parametrize("absent", [None, pd.NA, np.nan, -np.inf])
+def test_a_stand_in_must_still_supply_every_number(absent):
+    with pytest.raises(MismatchError, match="computed has no finite value"):
+        compare(
+            "logistic_distance/correlation", {"correlation": absent}, simulated=True
+        )
+
+
+@pytest.mark.parametrize("std_error", [None, np.inf])
+def test_an_interval_needs_a_finite_standard_error(std_error):
+    values = published_values("joint_lda/table-3-1")
+    errors = None if std_error is None else values * std_error
+    with pytest.raises(MismatchError, match="std_error has no finite value"):
+        compare("joint_lda/table-3-1", values, std_error=errors)
+
+
+@pytest.mark.parametrize(
+    ("key", "row", "column", "real", "wrong"),
+    [
+        ("melodic/table-4", "one dimension", "deviance", 4553.3349, 4553.34),
+        (
+            "logistic_distance/table-3",
+            "distress: extraversion",
+            "sandwich",
+            0.0064991,
+            0.007,
+        ),
+    ],
+)
+def test_the_cells_rounded_twice(key, row, column, real, wrong):
+    values = published_values(key)
+    values.loc[row, column] = real
+    assert compare(key, values, std_error=0 * values).counts["differs"] == 1
+    values.loc[row, column] = wrong
+    with pytest.raises(MismatchError, match=row):
+        compare(key, values, std_error=0 * values)
+
+
+def test_tables_are_taken_as_the_library_gives_them():
+    table = published_values("melodic/table-3").rename(columns={"N": "neuroticism"})
+    assert compare("melodic/table-3", table).counts == {"reproduced": 99}
+    table = published_values("logistic_distance/table-3")
+    table.index = table.index.str.split(": ", expand=True)
+    found = compare("logistic_distance/table-3", table, std_error=table, simulated=True)
+    assert found.counts == {"needs restricted data": 64}
+    assert "SIMULATED" in repr(found) and "differs: 1" in repr(found)
+    with pytest.raises(ValueError, match="More than one value"):
+        compare("logistic_distance/table-3", pd.concat([table, table]))
+
+
+@pytest.mark.parametrize(
+    ("settings", "too_wide"),
+    [
+        ({"tolerance": 0.49}, False),  # 1.01 to 1.99
+        ({"tolerance": 0.51}, True),  # 0.99 to 2.01
+        ({"tolerance": 9.9, "span": 100}, False),
+        ({"tolerance": 0.11, "span": 1}, True),
+    ],
+)
+def test_the_rule_for_an_interval_that_could_hardly_fail(settings, too_wide):
+    (number,) = entry(status="within sampling error", reason="r", **settings).numbers
+    assert number.could_hardly_fail() == too_wide
+
+
+def test_a_sampling_comparison_shows_its_intervals():
+    values = published_values("joint_lda/table-3-1")
+    errors = 0 * values + [0.1, 0.001]
+    comparison = compare("joint_lda/table-3-1", values, std_error=errors)
+    data, metadata = comparison._repr_mimebundle_()
+    for shown in (repr(comparison), data["text/html"]):
+        assert len(re.findall(r"\d to \d", shown)) == 12
+        assert len(re.findall(r"\d †", shown)) == 6
+    assert metadata["melodic_comparison"]["too_wide"] == [0, 2, 4, 6, 8, 10]
+
+
+def test_the_last_bits_do_not_show():
+    def shown(value):
+        return repr(compare("melodic/cocaine-quality", value))
+
+    assert shown(89.825 + 1e-13) == shown(89.825 - 1e-13)

@@ -1,0 +1,212 @@
+"""The outcome of a comparison: its table, and its record for the scoreboard."""
+
+from collections import Counter
+from dataclasses import dataclass
+from html import escape
+from math import isfinite
+from string import ascii_lowercase
+from typing import Any
+
+import pandas as pd
+
+from melodic_lib._display import Table, as_plain_html, format_number
+from melodic_lib.published._ledger import DIFFERS, Number, Result
+
+#: The output metadata in which a comparison leaves its record for the scoreboard.
+RECORD = "melodic_comparison"
+MISMATCH = "mismatch"
+RESTRICTED = "needs restricted data"
+
+# Jupyter has no style sheet of ours. These tints suit a light page and a dark one.
+_AMBER = "background-color:rgba(230,159,0,0.22)"
+_RED = "background-color:rgba(220,30,30,0.35)"
+_TOO_WIDE = "†"
+
+
+def anchor(key: str) -> str:
+    """Return the HTML id of a comparison."""
+    return "compare-" + key.replace("/", "-").replace("_", "-")
+
+
+def _rounded(value: float, decimals: int) -> str:
+    # A mean of counts can lie on a rounding edge, where its last bits must not decide.
+    return format_number(float(f"{value:.11g}"), decimals)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A printed number, the computed one, and what is wrong with it, if anything."""
+
+    number: Number
+    value: float
+    std_error: float
+    fault: str
+
+    @property
+    def shown(self) -> str:
+        """The computed value, with a further digit where that says something."""
+        if not isfinite(self.value):
+            return "missing"
+        number = self.number
+        whole = number.decimals == 0 and abs(self.value - round(self.value)) < 1e-8
+        further = self.fault or not (number.ours or number.sampled)
+        return _rounded(self.value, number.decimals + bool(further and not whole))
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """Computed values beside the published ones."""
+
+    authors: str
+    result: Result
+    cells: tuple[Cell, ...]
+    simulated: bool
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """The computed numbers, in the order of the ledger."""
+        return tuple(cell.value for cell in self.cells)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many numbers have each status."""
+        unchecked = RESTRICTED if self.simulated else ""
+        statuses = (
+            MISMATCH if cell.fault else unchecked or cell.number.status
+            for cell in self.cells
+        )
+        return dict(Counter(statuses))
+
+    @property
+    def mismatches(self) -> list[str]:
+        """A line for each number that is missing or outside its interval."""
+        return [
+            f"{cell.number.row}, {cell.number.column}: {cell.fault}"
+            for cell in self.cells
+            if cell.fault
+        ]
+
+    def _too_wide(self, cell: Cell) -> bool:
+        checked = not (self.simulated or cell.fault)
+        return checked and cell.number.could_hardly_fail(cell.std_error)
+
+    def _interval(self, cell: Cell) -> str:
+        """Return what was accepted, wherever chance has a part in it."""
+        number = cell.number
+        by_chance = number.sampled or number.std_errors is not None
+        if self.simulated or not by_chance or not isfinite(cell.std_error):
+            return ""
+        ends = (_rounded(e, number.decimals) for e in number.interval(cell.std_error))
+        return " to ".join(ends) + f" {_TOO_WIDE}" * self._too_wide(cell)
+
+    def _marks(self) -> dict[str, str]:
+        """Return a letter for each reason, unless one reason covers the table."""
+        reasons = dict.fromkeys(cell.number.reason for cell in self.cells)
+        letters = ascii_lowercase if len(reasons) > 1 else [""]
+        return dict(zip(filter(None, reasons), letters, strict=False))
+
+    def _heading(self) -> str:
+        return f"{self.authors}, {self.result.source}: {self.result.title}."
+
+    def _legend(self) -> str:
+        if self.simulated:
+            return "Each cell: SIMULATED data, not a reproduction (published)."
+        if any(map(self._interval, self.cells)):
+            return "Each cell: computed (published), then the interval that we accept."
+        return "Each cell: computed (published)."
+
+    def _notes(self) -> list[str]:
+        numbers = self.result.numbers
+        counts = Counter(n.status for n in numbers) if self.simulated else self.counts
+        tally = "; ".join(f"{status}: {count}" for status, count in counts.items())
+        unchecked = "Not checked here: the statuses are those on the real data. "
+        notes = [unchecked * self.simulated + f"{tally.capitalize()}."]
+        if failing := self.result.fail_as_described:
+            notes[0] += f" Under the procedure as described, {failing} of them fail."
+        if any(number.truncated for number in numbers):
+            notes.append("The paper cuts off its decimals instead of rounding them.")
+        prefix = "On the real data: " if self.simulated else ""
+        notes += [
+            f"({mark}) " * bool(mark) + prefix + reason
+            for reason, mark in self._marks().items()
+        ]
+        if any(map(self._too_wide, self.cells)):
+            notes.append(
+                f"{_TOO_WIDE} So wide an interval could hardly fail, "
+                "and does not count as evidence."
+            )
+        return notes
+
+    def __repr__(self) -> str:
+        text = pd.DataFrame("", list(self.result.rows), list(self.result.columns))
+        marks = self._marks()
+        for cell in self.cells:
+            number, interval = cell.number, self._interval(cell)
+            text.loc[number.row, number.column] = (
+                "MISMATCH " * bool(cell.fault)
+                + f"{cell.shown} ({number.printed}){marks.get(number.reason, '')}"
+                + f" [{interval}]" * bool(interval)
+            )
+        table = Table(text, caption=f"{self._heading()} {self._legend()}")
+        faults = [f"MISMATCH in {line}" for line in self.mismatches]
+        return "\n".join([repr(table), *self._notes(), *faults])
+
+    def _cell_html(self, cell: Cell, mark: str) -> str:
+        number = cell.number
+        published = f"({number.printed})" + f"<sup>{mark}</sup>" * bool(mark)
+        # In a wide table the published number stands under the computed one.
+        gap = "<br>" if len(self.result.columns) > 4 else " "
+        html = f'{cell.shown}{gap}<span class="published">{published}</span>'
+        if interval := self._interval(cell):
+            html += f"<br><small>{interval}</small>"
+        if cell.fault:
+            html = f"<strong>MISMATCH</strong><br>{html}"
+        tint = _RED if cell.fault else _AMBER if number.status == DIFFERS else ""
+        return f'<td style="white-space:nowrap;{tint}">{html}</td>'
+
+    def _repr_html_(self) -> str:
+        marks, columns = self._marks(), self.result.columns
+        cells = {
+            (c.number.row, c.number.column): self._cell_html(
+                c, marks.get(c.number.reason, "")
+            )
+            for c in self.cells
+        }
+        left = '<th style="text-align:left">'
+        head = f"{left}{escape(self.result.row_name)}</th>"
+        head += "".join(
+            f'<th style="text-align:right">{escape(c)}</th>' for c in columns
+        )
+        body = "".join(
+            f"<tr>{left}{escape(row)}</th>"
+            + "".join(cells.get((row, column), "<td></td>") for column in columns)
+            + "</tr>\n"
+            for row in self.result.rows
+        )
+        table = (
+            f'<table class="dataframe"><thead><tr>{head}</tr></thead>\n'
+            f"<tbody>{body}</tbody></table>"
+        )
+        legend = (
+            f"<strong>{self._legend()}</strong>" if self.simulated else self._legend()
+        )
+        faults = "<br>".join(f"MISMATCH in {escape(m)}" for m in self.mismatches)
+        return (
+            f'<div class="comparison" id="{anchor(self.result.key)}">'
+            f"<p><strong>{escape(self._heading())}</strong><br>{legend}</p>"
+            + f'<p style="padding:0.5em;{_RED}">{faults}</p>'
+            * bool(faults)
+            + f"{as_plain_html(table)}"
+            f"<p>{'<br>'.join(map(escape, self._notes()))}</p></div>"
+        )
+
+    def _repr_mimebundle_(self, **_: Any) -> tuple[dict, dict]:
+        record = {
+            "key": self.result.key,
+            "counts": self.counts,
+            "mismatches": self.mismatches,
+            # These two hold positions among the result's numbers.
+            "failed": [k for k, cell in enumerate(self.cells) if cell.fault],
+            "too_wide": [k for k, c in enumerate(self.cells) if self._too_wide(c)],
+        }
+        return {"text/html": self._repr_html_()}, {RECORD: record}

@@ -1,0 +1,194 @@
+"""From the comparisons that ran to a verdict on each table and figure, and totals."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from melodic_lib.published._comparison import MISMATCH, RECORD, RESTRICTED
+from melodic_lib.published._ledger import (
+    DESCRIPTIVE,
+    DIFFERS,
+    INDEPENDENT,
+    OTHER_PROCEDURE,
+    REPRODUCED,
+    SAMPLING,
+    Paper,
+    Result,
+    papers,
+)
+
+#: What a number is counted as when its interval could hardly fail.
+TOO_WIDE = "too wide to count"
+#: The verdict on a table of which at most a tenth differs.
+NEARLY = "reproduced but for a few numbers"
+
+#: For each result's key: the record that ``compare`` left, and its ``"page"``.
+Records = dict[str, dict[str, Any]]
+
+
+def collect(root: Path) -> Records:
+    """Read the record that every ``compare`` left in the notebooks under ``root``."""
+    records: Records = {}
+    for path in sorted((root / "book").rglob("*.ipynb")):
+        if ".ipynb_checkpoints" in path.parts:
+            continue
+        page = path.relative_to(root).with_suffix("").as_posix()
+        for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:
+            for output in cell.get("outputs", ()):
+                if record := output.get("metadata", {}).get(RECORD):
+                    record = {**record, "page": page}
+                    # Of two comparisons with one key, a failed one must be heard.
+                    if not records.get(record["key"], {}).get("mismatches"):
+                        records[record["key"]] = record
+    return records
+
+
+class Outcome(NamedTuple):
+    """How one printed number fared, and what it is counted as."""
+
+    status: str
+    kind: str
+
+
+def outcomes(results: Iterable[Result], records: Records) -> Iterator[Outcome]:
+    """Yield the outcome of every number of ``results``."""
+    for result in results:
+        if result.key not in records:
+            raise LookupError(f"No chapter compares {result.key}.")
+        record = records[result.key]
+        for k, number in enumerate(result.numbers):
+            wide = number.kind == INDEPENDENT and k in record.get("too_wide", ())
+            yield Outcome(
+                MISMATCH if k in record.get("failed", ()) else number.status,
+                TOO_WIDE if wide else number.kind,
+            )
+
+
+def on_real_records(records: Records) -> bool:
+    """Say whether the chapters ran on the restricted data, and not on a stand-in."""
+    return not any(RESTRICTED in record["counts"] for record in records.values())
+
+
+@dataclass
+class Entry:
+    """A table, a figure or a passage of a paper, with all that the book has on it."""
+
+    source: str
+    results: list[Result] = field(default_factory=list)
+    parts: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        """The tables or figures that it stands for; none for a passage."""
+        return _names(self.source)
+
+    @property
+    def restricted(self) -> bool:
+        """Whether it needs restricted data."""
+        return any(r.restricted for r in self.results) or any(
+            part.get("restricted") for part in self.parts
+        )
+
+    def verdict(self, records: Records) -> str:
+        """Return the worst that can be said of it, in a few words."""
+        found = list(outcomes(self.results, records))
+        counts = Counter(outcome.status for outcome in found)
+        kinds = {outcome.kind for outcome in found}
+        if counts[MISMATCH]:
+            return MISMATCH
+        if self.parts:
+            status = self.parts[0]["status"]
+            if self.restricted and not found and not on_real_records(records):
+                return f"{status} on simulated data only"
+            if kinds <= {DESCRIPTIVE} or status == "not compared":
+                return status
+        if counts[DIFFERS] > len(found) / 10:
+            return DIFFERS
+        if counts[OTHER_PROCEDURE]:
+            return OTHER_PROCEDURE
+        if counts[DIFFERS]:
+            return NEARLY
+        if TOO_WIDE in kinds and INDEPENDENT not in kinds:
+            return TOO_WIDE
+        return SAMPLING if counts[SAMPLING] else REPRODUCED
+
+
+def _names(source: str) -> list[str]:
+    """Spell out "Tables 3.3 to 3.7", "Figures 1 and 2" or "Table 2, left"."""
+    match = re.match(r"(Table|Figure)s? ([\d.]+)(?: (and|to) ([\d.]+))?", source)
+    if not match:
+        return []
+    kind, first, link, last = match.groups()
+    numbers = [first, last] if link else [first]
+    if link == "to":
+        chapter, dot, start = first.rpartition(".")
+        stop = int(last.rpartition(".")[2])
+        numbers = [f"{chapter}{dot}{k}" for k in range(int(start), stop + 1)]
+    return [f"{kind} {number}" for number in numbers]
+
+
+def entries(paper: Paper) -> list[Entry]:
+    """Return a paper's tables, figures, algorithms and passages, in that order."""
+    found: dict[Any, Entry] = {}
+
+    def entry(source: str, title: str) -> Entry:
+        names = _names(source)
+        label = names[0] if len(names) == 1 else source
+        return found.setdefault(tuple(names) or (source, title), Entry(label))
+
+    for result in paper.results.values():
+        entry(result.source, result.title).results.append(result)
+    for part in paper.parts:
+        entry(part["source"], part["title"]).parts.append(part)
+
+    def place(entry: Entry) -> list[int]:
+        kinds = ("Table", "Figure", "Algorithm", "")
+        kind = next(k for k, name in enumerate(kinds) if entry.source.startswith(name))
+        return [kind, *map(int, re.findall(r"\d+", entry.source))]
+
+    return sorted(found.values(), key=place)
+
+
+def headline(records: Records) -> str:
+    """Return the verdicts on all tables, as the README and the front page give them."""
+    counts = {False: Counter[str](), True: Counter[str]()}
+    for paper in papers().values():
+        for entry in entries(paper):
+            if entry.source.startswith("Table"):
+                counts[entry.restricted][entry.verdict(records)] += len(entry.names)
+    phrases = {
+        REPRODUCED: ("reproduces", "reproduce"),
+        NEARLY: (
+            "reproduces but for a few numbers",
+            "reproduce but for a few numbers",
+        ),
+        SAMPLING: ("agrees within sampling error", "agree within sampling error"),
+        OTHER_PROCEDURE: (
+            "matches only under a procedure other than the one described",
+            "match only under a procedure other than the one described",
+        ),
+        DIFFERS: ("differs", "differ"),
+        TOO_WIDE: ("is inconclusive", "are inconclusive"),
+        "not compared": ("is not compared", "are not compared"),
+        MISMATCH: ("fails its check", "fail their check"),
+    }
+    sentences = []
+    for restricted, tally in counts.items():
+        *most, last = (
+            f"{tally[verdict]} {forms[tally[verdict] > 1]}"
+            for verdict, forms in phrases.items()
+            if tally[verdict]
+        )
+        total = sum(tally[verdict] for verdict in phrases)
+        which = (
+            "that need the restricted NESDA records"
+            if restricted
+            else "of results that anyone can check"
+        )
+        listed = " and ".join(filter(None, [", ".join(most), last]))
+        sentences.append(f"Of the {total} tables {which}, {listed}.")
+    return " ".join(sentences)
