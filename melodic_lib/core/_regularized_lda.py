@@ -8,14 +8,15 @@ a twin path beside it detects a result that hangs on rounding error.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Self
 
 import numpy as np
 
 from melodic_lib._typing import Array
 from melodic_lib.core._joint_lda import NULL, Products, canonical
-from melodic_lib.core._majorization import minimize
+
+# Two losses, or two error rates, that are closer than this are equal.
+_TIE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -126,16 +127,6 @@ def _left_singular_vectors(stack: Array) -> Array:
     return stack @ (vectors[:, :, ::-1] / lengths[:, None, ::-1])
 
 
-@dataclass(frozen=True)
-class _Shrinkage:
-    """The least-squares problem that the lasso's majorizer leaves."""
-
-    amounts: Array
-
-    def project(self, target: Array, current: Array) -> Array:
-        return soft_threshold(target, self.amounts)
-
-
 def _procrustes(products: Products, D: Array) -> Array:
     """Return the B that maximizes tr B'CD, with zero columns where D has them."""
     alive = D.any(axis=0)
@@ -161,6 +152,34 @@ def lasso_majorize(
     return float(squares / 2 + penalty * np.abs(D).sum()), D - gradient / kappa
 
 
+def lasso_descent(
+    products: Products, penalty: float, D: Array, tol: float, max_iter: int
+) -> tuple[Array, int, bool]:
+    """Return the weights at one penalty, the rounds taken, and whether they met tol.
+
+    Each round starts a little further along the last move (Nesterov's momentum),
+    unless that raises the loss. The driver's Anderson mixing does not serve here:
+    at small penalties the loss has many shallow minima, and the mixture magnifies
+    rounding error until that decides among them.
+    """
+    kappa = lasso_bounds(products)
+    start, lowest, run = D, np.inf, 0
+    for n_iter in range(1, max_iter + 1):
+        loss, target = lasso_majorize(products, penalty, kappa, start)
+        if run and loss > lowest + _TIE:
+            start, run = D, 0
+            continue
+        lowest, before = loss, D
+        # [eq-jlda-update] each weight solves a lasso problem of its own
+        D = soft_threshold(target, penalty / kappa)
+        if np.abs(D - start).max(initial=0) <= tol:
+            return D, n_iter, True
+        # The momentum grows for as long as the plain step goes along with it.
+        run = run + 1 if np.vdot(kappa * (D - start), D - before) > 0 else 0
+        start = D + run / (run + 3) * (D - before) * (D != 0)
+    return D, max_iter, False
+
+
 def lasso_paths(
     samples: Sequence[Products],
     penalties: Array,
@@ -172,17 +191,12 @@ def lasso_paths(
     paths = Paths.empty(samples, len(penalties), width)
     for s, sample in enumerate(samples):
         D = canonical(sample)[2][:, :width]
-        positions, kappa = np.arange(1, D.shape[1] + 1), lasso_bounds(sample)
+        positions = np.arange(1, D.shape[1] + 1)
         for k, penalty in enumerate(penalties):
-            majorize = partial(lasso_majorize, sample, penalty, kappa)
-            shrinkage = _Shrinkage(penalty / kappa)
-            solution = minimize(majorize, shrinkage, D, tol=tol, max_iter=max_iter)
-            # A last plain step turns weights within tol of zero into exact zeros.
-            D = shrinkage.project(majorize(solution.point)[1], D)
+            D, n_iter, converged = lasso_descent(sample, penalty, D, tol, max_iter)
+            paths.n_iter[s, k], paths.converged[s, k] = n_iter, converged
             alive = D.any(axis=0)
             D, positions = D[:, alive], positions[alive]
-            paths.n_iter[s, k] = len(solution.losses)
-            paths.converged[s, k] = solution.converged
             if not (m := len(positions)):
                 break
             paths.B[s, k, :, :m], paths.D[s, k, :, :m] = _procrustes(sample, D), D
@@ -212,9 +226,6 @@ RULES = {
     "1se-joint": ("joint", True),
     "1se-marginal": ("marginal", True),
 }
-
-# Error rates are ratios of counts: closer than this, they are equal.
-_TIE = 1e-12
 
 
 def error_rates(

@@ -11,6 +11,7 @@ from melodic_lib.core._regularized_lda import (
     choose,
     error_rates,
     lasso_bounds,
+    lasso_descent,
     lasso_majorize,
     soft_threshold,
     threshold_paths,
@@ -62,6 +63,16 @@ def test_the_lassos_bound_holds_and_its_steps_descend(seed):
         D, losses = soft_threshold(target, penalty / kappa), [*losses, loss]
     assert (np.diff(losses) < 1e-13).all() and losses[-1] < losses[0]
     assert losses[-1] >= (1 - canonical(sample)[0][:3]).sum() / 2 - 1e-12
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_more_rounds_with_momentum_leave_a_lower_loss(seed):
+    sample = products(seed)
+    start, kappa = canonical(sample)[2], lasso_bounds(sample)
+    ends = [lasso_descent(sample, 0.02, start, 1e-8, n) for n in (1, 4, 16, 64, 10**4)]
+    losses = [lasso_majorize(sample, 0.02, kappa, D)[0] for D, _, _ in ends]
+    assert (np.diff(losses) < 1e-12).all()
+    assert ends[-1][2] and not ends[0][2]
 
 
 @pytest.mark.parametrize("n_responses", [1, 8, 9, 300])

@@ -229,6 +229,18 @@ def test_a_path_that_hangs_on_rounding_error_says_so():
     assert gaps[0] < 1e-10 and gaps[-1] > 1e-3
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_lasso_does_not_magnify_rounding_error(seed):
+    # Nine dimensions of noise and a small penalty leave many shallow minima.
+    rng = np.random.default_rng(seed)
+    noise, coins = rng.normal(size=(100, 9)), rng.random((100, 5)) < 0.4
+    one, other = (
+        RegularizedJointLDA(0.01, 2, solver="lasso").fit(noise[rows], coins[rows])
+        for rows in (slice(None), slice(None, None, -1))
+    )
+    assert_allclose(one.class_weights_, other.class_weights_, rtol=0, atol=1e-7)
+
+
 @pytest.mark.parametrize("solver", ["threshold", "lasso"])
 def test_being_cut_off_is_reported(solver):
     with pytest.warns(ConvergenceWarning, match="Raise max_iter"):
