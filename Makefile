@@ -28,7 +28,7 @@ endif
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book lab test test-install test-oldest refresh benchmark simulation clean
+.PHONY: book lab test test-install test-oldest test-rounding refresh benchmark simulation clean
 
 book: .venv/installed
 	$(RUN) tools.book build
@@ -47,6 +47,9 @@ test-install: .venv/installed
 
 test-oldest: .venv/installed
 	$(RUN) tools.oldest
+
+test-rounding: .venv/installed
+	$(RUN) tools.rounding --numprocesses=auto --dist=loadscope
 
 refresh: .venv/installed
 	$(RUN) tools.book refresh

@@ -43,7 +43,8 @@ class RegularizedJointLDA(DiscriminantModel):
         ``"threshold"`` is the thesis's algorithm: it moves the least-squares class
         weights towards zero by ``alpha``. It minimizes no loss, and warns when its
         result hangs on rounding error. ``"lasso"`` descends on half the mean squared
-        distance plus ``alpha`` times the sum of the absolute class weights. The two
+        distance plus ``alpha`` times the sum of the absolute class weights. It finds
+        a local minimum, which at a small ``alpha`` can depend on ``step``. The two
         give different estimates, and the lasso needs a much smaller ``alpha``.
     max_components : int, optional
         The most dimensions to start from. The thesis uses 6; the default is all.

@@ -37,6 +37,11 @@ class RegularizedJointLDACV(RegularizedJointLDA):
     model is then the whole sample's solution at the chosen penalty. See
     :doc:`/book/joint_lda/regularized`.
 
+    The threshold rule's warning about rounding error covers the whole sample's fit,
+    and not the folds. In a small sample or at a high order, their errors and the
+    chosen penalty can differ between computers even with a fixed ``random_state``.
+    ``solver="lasso"`` avoids that.
+
     Parameters
     ----------
     order : int or "saturated"

@@ -277,7 +277,7 @@ def test_the_grid_ends_at_the_penalty():
         (RegularizedJointLDA(max_components=0), "max_components must be"),
         (RegularizedJointLDA(max_iter=0), "max_iter must be"),
         (RegularizedJointLDACV(error="hamming"), "error must be one of"),
-        (RegularizedJointLDACV(one_se="no"), "one_se must be one of"),
+        (RegularizedJointLDACV(one_se="no"), "one_se must be True or False"),
         (RegularizedJointLDACV(cv=1), "cv must be"),
         (RegularizedJointLDACV(cv=501), "cv must be"),
         (RegularizedJointLDACV(cv=[(range(9), range(9, 20))]), "at least two folds"),
