@@ -187,7 +187,7 @@ def headline(records: Records) -> str:
         which = (
             "that need the restricted NESDA records"
             if restricted
-            else "of results that anyone can check"
+            else "of results on open data"
         )
         listed = " and ".join(filter(None, [", ".join(most), last]))
         sentences.append(f"Of the {total} tables {which}, {listed}.")

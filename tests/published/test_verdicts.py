@@ -1,9 +1,10 @@
+import tomllib
 from collections import Counter
 
 import pytest
 
 from melodic_lib.published import compare, published_values
-from melodic_lib.published._ledger import papers
+from melodic_lib.published._ledger import papers, read_result
 from melodic_lib.published._verdicts import collect, entries, headline, outcomes
 from tools.notebooks import ROOT
 
@@ -81,3 +82,25 @@ def test_the_scoreboards_account_of_the_restricted_run(records):
     page = (ROOT / "book/reference/scoreboard.md").read_text("utf-8")
     assert f"{total - twice} of the {total} passed" in page
     assert f"for {differ - twice} of them" in page and f"makes {differ}." in page
+
+
+def prose(name):
+    return " ".join((ROOT / name).read_text("utf-8").split())
+
+
+def test_the_readme_says_what_the_scoreboard_does(records):
+    assert headline(records) in prose("README.md")
+
+
+def test_the_page_of_differences_counts_as_the_ledger_does():
+    other = [result for result in RESULTS if result.fail_as_described]
+    failing = sum(result.fail_as_described for result in other)
+    total = sum(len(result.numbers) for result in other)
+    assert f"{failing} of their {total}" in prose("book/reference/differences.md")
+
+
+def test_the_example_for_contributors_is_a_valid_entry():
+    page = (ROOT / "book/reference/contributing.md").read_text("utf-8")
+    example = page.partition("## Add a paper")[2].split("```")[1].removeprefix("toml")
+    result = read_result("test", tomllib.loads(example)["results"]["table-1"])
+    assert [n.status for n in result.numbers].count("differs") == 1

@@ -7,6 +7,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from melodic_lib.published import published_values
+from melodic_lib.published._ledger import find
 from melodic_lib.simulation import __main__ as command
 from melodic_lib.simulation import count_selections, load_counts, percentages
 
@@ -54,6 +55,32 @@ def test_the_stored_study_is_complete():
     assert (counts["first"].str.len() == 20).all()
 
 
+def beside_the_thesis(variant):
+    """Our percentages and the thesis's, by condition, rule and outcome."""
+    thesis = {M: published_values(f"joint_lda/table-5-{M - 1}") for M in (2, 3, 4)}
+    ours = (
+        percentages(load_counts()).loc[variant].rename_axis(columns="outcome").stack()
+    )
+    theirs = [
+        thesis[M].loc[
+            f"{n}, {'' if dependent else 'in'}dependent, {order}: {outcome}", rule
+        ]
+        for M, n, order, dependent, rule, outcome in ours.index
+    ]
+    return ours, pd.Series(theirs, ours.index)
+
+
+def squared_z(variant):
+    # Pearson's statistic for a two-by-two table is the square of the ledger's z.
+    def pearson(ours, theirs):
+        hits = np.round([10 * ours, 10 * theirs])
+        table = np.column_stack([hits, 1000 - hits])
+        return stats.chi2_contingency(table, False)[0] if hits.any() else 0.0
+
+    ours, theirs = beside_the_thesis(variant)
+    return ours.combine(theirs, pearson)
+
+
 @pytest.mark.parametrize(
     ("variant", "verdict"),
     [
@@ -63,19 +90,28 @@ def test_the_stored_study_is_complete():
     ],
 )
 def test_the_ledgers_rule_of_agreement(variant, verdict):
-    # Pearson's statistic for a two-by-two table is the square of the ledger's z.
-    thesis = {M: published_values(f"joint_lda/table-5-{M - 1}") for M in (2, 3, 4)}
-    squares = {}
-    for key, ours in percentages(load_counts()).loc[variant].stack().items():
-        M, n, order, dependent, rule, outcome = key
-        row = f"{n}, {'' if dependent else 'in'}dependent, {order}: {outcome}"
-        hits = np.round([10 * ours, 10 * thesis[M].loc[row, rule]])
-        table = np.column_stack([hits, 1000 - hits])
-        squares[key] = stats.chi2_contingency(table, False)[0] if hits.any() else 0.0
-    squares = pd.Series(squares)
+    squares = squared_z(variant)
     sums = squares.xs("correct", level=5).groupby(level=4).sum()
     assert len(squares) == 432
     assert verdict == (
         squares.max() <= stats.chi2.isf(0.05 / 432, 1),
         sums.max() <= stats.chi2.isf(0.05 / 4, 36),
     )
+
+
+def test_the_ledger_counts_the_cells_that_fail_as_described():
+    failing = (squared_z("described") > 3.85**2).groupby(level=0).sum()
+    stated = [find(f"joint_lda/table-5-{k}")[1].fail_as_described for k in (1, 2, 3)]
+    assert failing.tolist() == stated
+
+
+def test_the_ledger_counts_the_means_that_fail_as_described():
+    ours, theirs = beside_the_thesis("described")
+    error = np.sqrt((ours + theirs) * (200 - ours - theirs) / 2000)
+    cells = pd.DataFrame({"gap": ours - theirs, "error": error}).reset_index()
+    condition, failing = ["dimensions", "n", "order", "dependent"], 0
+    for factor in [*condition, "rule"]:
+        for _, part in cells.groupby([factor, "outcome"]):
+            means = part.groupby(condition)[["gap", "error"]].mean()
+            failing += abs(means["gap"].sum()) > 3.85 * np.linalg.norm(means["error"])
+    assert failing == find("joint_lda/table-5-4")[1].fail_as_described
