@@ -34,6 +34,7 @@ sphinx:
     - sphinx_proof
   local_extensions:
     scoreboard: book/_ext
+    live_figures: book/_ext
   config:
     language: en
     bibtex_default_style: plain

@@ -32,6 +32,7 @@ from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._standard_errors import StandardErrors, stack_coefficients
 from melodic_lib.plots._biplot import distance_biplot
+from melodic_lib.plots._explorer import explore
 
 # The iterations after which only the best start is continued.
 _TRIAL = 500
@@ -215,6 +216,8 @@ class DistanceModel(PredictorModel, StandardErrors):
             null - ours, null - best, out=np.ones_like(null), where=gains
         )
         return pd.Series(quality, index=list(self.response_names_), name="quality")
+
+    explore = explore
 
     def biplot(self, ax: Axes | None = None, **options: Any) -> Axes:
         """Draw people, categories and predictors on one map.

@@ -46,6 +46,7 @@ from melodic_lib.models._terms import (
     read_terms,
     term_names,
 )
+from melodic_lib.plots._explorer import explore
 from melodic_lib.plots._stereotype import stereotype_biplot
 
 # Matrices over all coordinates are held several times over, and decomposed.
@@ -431,6 +432,8 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         """
         tests = super().wald_tests(cov_type)
         return tests[tests["df"] > 0]
+
+    explore = explore
 
     def biplot(
         self,

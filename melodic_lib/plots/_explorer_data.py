@@ -1,0 +1,140 @@
+"""A fitted map as the plain data that ``_web/map.js`` reads.
+
+Positions are measured from the average person, in all of the model's dimensions.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from melodic_lib._typing import Array
+from melodic_lib.plots._geometry import Geometry, Predictor, map_geometry
+from melodic_lib.plots._words import Labels
+
+_MOST_PEOPLE = 5_000
+
+
+def map_data(
+    model: Any, dimensions: Any, people: bool, labels: Labels | None
+) -> dict[str, Any]:
+    """Return what the script needs to draw the model and to predict from it."""
+    if not hasattr(model, "explore"):
+        raise TypeError(
+            "model must be a Melodic, LogisticDistance or ExtendedStereotype, not "
+            f"{type(model).__name__}."
+        )
+    if not isinstance(people, bool | np.bool_):
+        raise ValueError(f"people must be True or False, not {people!r}.")
+    geometry = map_geometry(model, dimensions, labels)
+    centre = getattr(model, "centre_", np.zeros(model.n_components_))
+    scores = model.scores_ - centre
+    spread = np.sqrt(np.average(scores**2, axis=0, weights=geometry.weights))
+    return {
+        "dimensions": [str(name) for name in model.dimension_names_],
+        "shown": geometry.shown,
+        "centre": centre.tolist(),
+        "spread": spread.tolist(),
+        "predictors": [_predictor(model, geometry, p) for p in geometry.predictors],
+        "responses": [geometry.words.name(name) for name in model.response_names_],
+        "pointers": _pointers(model, geometry, centre, spread),
+        "people": _people(scores, spread) if people else [],
+        **_linear_predictor(model),
+    }
+
+
+def _linear_predictor(model: Any) -> dict[str, Any]:
+    """Return offsets and slopes on the map: a row per response, or per profile."""
+    means = model.predictor_means_
+    if hasattr(model, "profile_scores_"):
+        return {
+            "offsets": (model._by_profile[0] + means @ model._by_profile[1:]).tolist(),
+            "slopes": model.profile_scores_.tolist(),
+            "profiles": ["".join(map(str, row)) for row in model.profiles_.astype(int)],
+        }
+    return {
+        "offsets": (model.intercept_ + model.coef_ @ means).tolist(),
+        "slopes": model.loadings_.tolist(),
+        "profiles": None,
+    }
+
+
+def _pointers(
+    model: Any, geometry: Geometry, centre: Array, spread: Array
+) -> list[dict[str, Any]]:
+    """Return each response's two category points, or each term's direction."""
+    if hasattr(model, "category_points_"):
+        ends = model.category_points_ - centre
+        # Sliding both points along their decision line changes no probability.
+        far = (np.abs(ends) > 4 * spread) & (model.loadings_ == 0)[:, None]
+        ends = np.where(far, 0, ends)
+    else:  # only relative lengths have meaning: the longest reaches the outer people
+        lengths = np.linalg.norm(model.loadings_, axis=1)
+        longest = lengths[~geometry.separated | geometry.separated.all()].max() or 1
+        tips = model.loadings_ * 2.5 * spread.max() / longest
+        ends = np.stack([0 * tips, tips], axis=1)
+    responses = list(model.response_names_)
+    return [
+        {
+            "label": label,
+            "response": responses.index(name) if name in responses else None,
+            "no": no.tolist(),
+            "yes": yes.tolist(),
+        }
+        for name, label, (no, yes) in zip(
+            geometry.responses, geometry.labels, ends, strict=True
+        )
+    ]
+
+
+def _predictor(model: Any, geometry: Geometry, predictor: Predictor) -> dict[str, Any]:
+    """Describe a predictor's control, its marks, and how it moves a person."""
+    name, columns, words = predictor.name, list(predictor.columns), geometry.words
+    means, weights = model.predictor_means_[columns], model.predictor_weights_[columns]
+    observed = model._sample.X[:, columns]
+    if name in model._sample.predictors.levels:
+        rows = np.eye(len(predictor.values))[:, 1:]
+    else:
+        rows = np.reshape(predictor.values, (-1, 1))
+    moves = (rows - means) @ weights
+    entry = {
+        "label": predictor.label,
+        "strength": predictor.strength,
+        "marks": [
+            {"word": word, "move": move.tolist()}
+            for word, move in zip(predictor.words, moves, strict=True)
+        ],
+    }
+    if predictor.span is None:
+        counts = [geometry.weights @ (observed == row).all(axis=1) for row in rows]
+        levels = [words.value(name, value) for value in predictor.values]
+        return entry | {"levels": levels, "start": int(np.argmax(counts))}
+    entry["ends"] = np.outer(predictor.span - means, weights).tolist()
+    values = np.unique(observed)
+    if words.values(name) and len(values) == len(rows) and np.allclose(values, rows.T):
+        # Every value that occurs has a word, so the slider goes from word to word.
+        return entry | {"start": int(np.abs(values - means).argmin())}
+    entry["slider"] = _slider(values, float(means[0]))
+    return entry | {"mean": float(means[0]), "weights": weights[0].tolist()}
+
+
+def _slider(values: Array, mean: float) -> dict[str, float]:
+    """Return round ends that enclose the sorted values, 20 to 200 steps apart."""
+    power = int(np.floor(np.log10((values[-1] - values[0]) / 20)))
+    if (values == values.round()).all():
+        power = max(power, 0)
+    step = 10.0**power
+    counts = {
+        "min": np.floor(values[0] / step + 1e-9),
+        "max": np.ceil(values[-1] / step - 1e-9),
+        "value": np.round(mean / step),
+        "step": 1,
+    }
+    return {key: float(f"{int(count)}e{power}") for key, count in counts.items()}
+
+
+def _people(scores: Array, spread: Array) -> list[list[float]]:
+    """Return distinct positions, in no relation to the rows' order, evenly thinned."""
+    unit = np.where(spread > 0, spread, 1) / 100
+    positions = np.unique(np.round(scores / unit), axis=0) * unit
+    kept = positions[:: -(-len(positions) // _MOST_PEOPLE)]
+    return [[float(f"{x:.4g}") for x in row] for row in kept]
