@@ -1,7 +1,8 @@
 """Error rates and confusion tables for predictions of several yes/no responses.
 
-They take the output of any model's ``predict``. Responses may have any two levels,
-as in ``fit``, and two DataFrames are matched by column name. ``neg_joint_error`` and
+They take the output of any model's ``predict``, and read responses and weights as
+``fit`` does. Two DataFrames are matched by column name. A row without any prediction,
+as ``missing_predictors="drop"`` gives, is left out. ``neg_joint_error`` and
 ``neg_marginal_error`` are the two errors as scikit-learn scorers, which are negated
 so that higher is better.
 
@@ -13,14 +14,12 @@ so that higher is better.
 array([0., 0., 0.])
 """
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from sklearn.metrics import make_scorer
 
 from melodic_lib._inputs._columns import as_frame, check_size, has_names, listed
-from melodic_lib._inputs._responses import _binary_levels, _key
+from melodic_lib._inputs._responses import ResponseCoding, paired_levels
 from melodic_lib._inputs._sample import read_weights, require_complete
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._profiles import observed_profiles, profile_names
@@ -33,8 +32,6 @@ __all__ = [
     "neg_marginal_error",
     "response_confusion",
 ]
-
-_YES = (1, 2, "1", "2", "y", "yes", "true")
 
 
 def joint_error(Y_true: Data, Y_pred: Data, *, sample_weight: Data = None) -> float:
@@ -116,14 +113,14 @@ def joint_confusion(
     01          1   0
     11          1   1
     """
-    actual, predicted, names = _read(Y_true, Y_pred, ordered=True)
+    actual, predicted, weights, names = _read(Y_true, Y_pred, sample_weight, True)
     require_complete(actual, names, "joint_confusion")
     profiles, place = observed_profiles(np.vstack([actual, predicted]))
     size, labels = len(profiles), profile_names(profiles)
     check_size(size, size, "The confusion table", "Use response_confusion.")
     cells = place[: len(actual)] * size + place[len(actual) :]
     return pd.DataFrame(
-        _count(cells, size**2, sample_weight).reshape(size, size),
+        np.bincount(cells, weights, size**2).reshape(size, size),
         pd.Index(labels, name="actual"),
         pd.Index(labels, name="predicted"),
     )
@@ -151,29 +148,28 @@ def response_confusion(
     y0       1        1        0       1
     y1       2        0        1       0
     """
-    actual, predicted, names = _read(Y_true, Y_pred, ordered=True)
+    actual, predicted, weights, names = _read(Y_true, Y_pred, sample_weight, True)
     cells = np.where(actual < 0, 4, 3 - 2 * actual - predicted)
-    counts = [_count(column, 5, sample_weight)[:4] for column in cells.T]
+    counts = [np.bincount(column, weights, 5)[:4] for column in cells.T]
     return pd.DataFrame(counts, names, ["true 1", "false 0", "false 1", "true 0"])
-
-
-def _count(cells: Array, size: int, sample_weight: Data) -> Array:
-    if sample_weight is None:
-        return np.bincount(cells, minlength=size)
-    return np.bincount(cells, read_weights(sample_weight, len(cells)), size)
 
 
 def _mistakes(Y_true: Data, Y_pred: Data, sample_weight: Data) -> tuple[Array, ...]:
     """Return which responses are wrong, which are known, and the frequencies."""
-    actual, predicted, _ = _read(Y_true, Y_pred, ordered=False)
-    known, weights = actual >= 0, read_weights(sample_weight, len(actual))
+    actual, predicted, weights, _ = _read(Y_true, Y_pred, sample_weight, False)
+    known, weights = actual >= 0, np.ones(len(actual)) if weights is None else weights
     if not known[weights > 0].any():
         raise ValueError("Every response in Y_true is missing. Pass observed ones.")
     return known & (actual != predicted), known, weights
 
 
-def _read(Y_true: Data, Y_pred: Data, ordered: bool) -> tuple[Array, Array, list[str]]:
-    """Code both tables alike, with -1 for missing. If ``ordered``, 1 is the yes."""
+def _read(
+    Y_true: Data, Y_pred: Data, sample_weight: Data, ordered: bool
+) -> tuple[Array, Array, Array | None, list[str]]:
+    """Return the codes of both tables, the frequencies if given, and the names.
+
+    If ``ordered``, the code 1 is the yes. Otherwise any two words will do.
+    """
     true, pred = as_frame(Y_true, "Y"), as_frame(Y_pred, "Y")
     if true.shape != pred.shape:
         raise ValueError(
@@ -184,43 +180,16 @@ def _read(Y_true: Data, Y_pred: Data, ordered: bool) -> tuple[Array, Array, list
         if absent := [name for name in true if name not in pred]:
             raise ValueError(f"Y_pred lacks the column(s) {listed(absent)}. Add them.")
         pred = pred[true.columns]
-    labelled = [isinstance(Y, pd.DataFrame | pd.Series) for Y in (Y_true, Y_pred)]
-    if all(labelled) and not true.index.equals(pred.index):
+    weights = read_weights(sample_weight, Y_true=Y_true, Y_pred=Y_pred)
+    pred = pred.set_axis(true.columns, axis=1)
+    levels = {name: paired_levels(true[name], pred[name], ordered) for name in true}
+    coding = ResponseCoding(levels, "binary", named=True)
+    actual, predicted = coding.encode(true), coding.encode(pred)
+    rows = (predicted >= 0).any(axis=1)
+    if (gaps := (predicted[rows] < 0).any(axis=0) | (not rows.any())).any():
         raise ValueError(
-            "The indexes of Y_true and Y_pred differ. Align them, or pass "
-            "Y_pred.to_numpy() if the rows already correspond."
+            f"Y_pred has missing values in {listed(true.columns[gaps])}. Predict all "
+            "of a person's responses."
         )
-    codes = np.empty((2, *true.shape), dtype=np.int8)
-    for r, name in enumerate(true):
-        found = [pd.factorize(frame.iloc[:, r]) for frame in (true, pred)]
-        keys = list(dict.fromkeys(_key(v) for _, values in found for v in values))
-        if len(keys) > 2:
-            raise ValueError(
-                f"Response {name!r} has the levels {listed(keys)} in Y_true and Y_pred "
-                "together, and may have two. Pass the output of predict, in the levels "
-                "of Y_true."
-            )
-        if ordered and keys:
-            keys = _no_then_yes(true[name], keys)
-        for side, (position, values) in enumerate(found):
-            own = [keys.index(_key(value)) for value in values]
-            codes[side, :, r] = np.array([*own, -1])[position]
-        if (codes[1, :, r] < 0).any():
-            raise ValueError(
-                f"Y_pred has missing values in {name!r}. Predict them all."
-            )
-    return codes[0], codes[1], list(true.columns)
-
-
-def _no_then_yes(column: pd.Series, keys: list[Any]) -> list[Any]:
-    """Order the levels as ``fit`` would, even where only one of them occurs."""
-    declared = [_key(level) for level in getattr(column.dtype, "categories", ())]
-    if len(declared) > 2:
-        declared = [level for level in declared if level in keys]
-    if len({*declared}) == len(declared) == 2 and {*keys} <= {*declared}:
-        levels = pd.Series(pd.Categorical(declared, declared), name=column.name)
-    elif len(keys) == 2:
-        levels = pd.Series(keys, name=column.name)
-    else:
-        return [None, *keys] if keys[0] in _YES else keys
-    return list(_binary_levels(levels))
+    given = None if sample_weight is None else weights[rows]
+    return actual[rows], predicted[rows], given, coding.names

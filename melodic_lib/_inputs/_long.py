@@ -9,7 +9,7 @@ from melodic_lib._inputs._columns import check_shape, listed
 
 def from_long(
     data: pd.DataFrame,
-    person: Hashable,
+    person: Hashable | list[Hashable],
     response: Hashable,
     value: Hashable,
     predictors: Sequence[Hashable] | None = None,
@@ -23,7 +23,8 @@ def from_long(
     ----------
     data : DataFrame
     person, response, value : column names
-        Who answered, which response the row holds, and the answer.
+        Who answered, which response the row holds, and the answer. A person may be
+        named by a list of columns, such as ``["site", "id"]``.
     predictors : list of column names, optional
         By default all other columns. Each must be the same in all rows of a person.
 
@@ -42,7 +43,10 @@ def from_long(
     >>> X["age"].to_dict(), Y.loc[9].to_dict()
     ({7: 34, 9: 51}, {'cough': nan, 'fever': 1.0})
     """
-    keys = [person, response]
+    who = list(person) if isinstance(person, list) else [person]
+    if not who:
+        raise ValueError("person is empty. Name the column that says who answered.")
+    keys = [*who, response]
     names = _check_columns(data, [*keys, value], predictors)
     for key in keys:
         if (unknown := data[key].isna()).any():
@@ -50,13 +54,15 @@ def from_long(
                 f"Column {key!r} is missing in row(s) {listed(data.index[unknown])}. "
                 "Fill it in, or drop those rows."
             )
+    labels = pd.MultiIndex.from_frame(data[who]) if who[1:] else data[who[0]]
+    rows, people = labels.factorize()
     if (repeated := data.duplicated(keys)).any():
-        who, which = (listed(data.loc[repeated, key][:1]) for key in keys)
+        first = listed(people[rows[repeated]][:1].tolist())
+        which = listed(data.loc[repeated, response][:1])
         raise ValueError(
-            f"Person {who} has more than one row for response {which}. Drop the "
+            f"Person {first} has more than one row for response {which}. Drop the "
             "repeats, or give repeated measurements response names of their own."
         )
-    rows, people = pd.factorize(data[person])
     columns, responses = pd.factorize(data[response])
     check_shape(len(people), len(responses), "Y")
 
@@ -74,7 +80,7 @@ def from_long(
     Y = pd.DataFrame(
         {name: answers[columns == r] for r, name in enumerate(responses)}, X.index
     )
-    index = pd.Index(people.tolist(), name=person)
+    index = people.set_names(who) if who[1:] else pd.Index(people.tolist(), name=who[0])
     return X.set_axis(index), Y.set_axis(index)
 
 

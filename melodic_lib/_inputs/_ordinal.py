@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 
 from melodic_lib._inputs._columns import listed
+from melodic_lib._inputs._responses import DECLARE, code_type
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array
-
-DECLARE = "pd.Categorical(..., categories=[...], ordered=True)"
 
 
 def recode(Y: Array, maps: list[Array]) -> Array:
     """Replace code c of response r by ``maps[r][c]``, and keep -1 for missing."""
     columns = [np.append(new, -1)[codes] for codes, new in zip(Y.T, maps, strict=True)]
-    return np.column_stack(columns).astype(Y.dtype)
+    return np.column_stack(columns).astype(code_type(max(map(max, maps)) + 1))
 
 
 def share_levels(sample: Sample) -> Sample:

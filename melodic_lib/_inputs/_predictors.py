@@ -67,8 +67,8 @@ class PredictorCoding:
             for name, levels in self.levels.items()
         ]
 
-    def encode_new(self, X: Data, model: str) -> Array:
-        """Code new people. Named columns are found by name, others by position."""
+    def select(self, X: Data, model: str) -> pd.DataFrame:
+        """Return new people's ``columns``: found by name if named, else by position."""
         frame = as_frame(X, "X")
         if self.named and has_names(X):
             if absent := [name for name in self.columns if name not in frame]:
@@ -79,13 +79,21 @@ class PredictorCoding:
                     f"X lacks the column(s) {listed(absent)}, which the model was "
                     f"fitted with. {remedy}"
                 )
-            return self.encode(frame[list(self.columns)])
+            return frame[list(self.columns)]
         if frame.shape[1] != len(self.columns):
             raise ValueError(
                 f"X has {frame.shape[1]} features, but {model} is expecting "
                 f"{len(self.columns)} features as input: {listed(self.columns)}."
             )
-        return self.encode(frame.set_axis(list(self.columns), axis=1))
+        return frame.set_axis(list(self.columns), axis=1)
+
+    def unseen(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Flag, for each categorical column, the rows with a level that is new."""
+        flags = {
+            name: ~(frame[name].astype(object).isin(levels) | _is_missing(frame[name]))
+            for name, levels in self.levels.items()
+        }
+        return pd.DataFrame({k: v.to_numpy() for k, v in flags.items()}, frame.index)
 
     def encode(self, frame: pd.DataFrame) -> Array:
         """Return a new float matrix for a frame that has exactly ``columns``."""
@@ -136,13 +144,19 @@ def _is_missing(column: pd.Series) -> Array:
         return column.isna().to_numpy()
     values = column.to_numpy(dtype=object)
     blank = [isinstance(value, str) and not value.strip() for value in values]
-    return pd.isna(values) | np.array(blank)
+    return pd.isna(values) | np.array(blank, dtype=bool)
+
+
+def missing_cells(frame: pd.DataFrame) -> Array:
+    """Return where a table of predictors is NaN or blank, rows x columns."""
+    return np.column_stack([_is_missing(frame[name]) for name in frame])
 
 
 def _missing(name: str, rows: pd.Index) -> ValueError:
     return ValueError(
         f"Predictor {name!r} is missing (NaN) in {len(rows)} row(s): {listed(rows)}. "
-        "Impute it (sklearn.impute.SimpleImputer), or drop those rows from X and Y."
+        'Give the model missing_predictors="drop" to leave those people out, or '
+        "impute it (sklearn.impute.SimpleImputer)."
     )
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,6 +13,9 @@ from melodic_lib._inputs._columns import MAX_LEVELS, as_frame, has_names, listed
 from melodic_lib._typing import Array, Data
 
 Kind = Literal["binary", "ordinal"]
+DECLARE = "pd.Categorical(..., categories=[...], ordered=True)"
+#: The code of a level that the fit did not have, where it is not refused.
+UNSEEN = -2
 
 #: Pairs of words of which the second counts as 1, in whatever order they come.
 _NO_YES = [
@@ -27,6 +31,11 @@ def _key(value: Any) -> Any:
         return value
     word = value.strip().casefold()
     return float(word) if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", word) else word
+
+
+def code_type(n_levels: int) -> type:
+    """Return a small type for codes, with room to count a little past the last."""
+    return np.int8 if n_levels <= MAX_LEVELS else np.int32
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,20 @@ class ResponseCoding:
             return cls(dict.fromkeys(frame.columns, pair), kind, named, flat), codes
         find = _binary_levels if kind == "binary" else _ordinal_levels
         coding = cls({name: find(frame[name]) for name in frame}, kind, named, flat)
+        return coding, coding.encode(frame)
+
+    @classmethod
+    def learn_one_scale(cls, frame: pd.DataFrame, named: bool) -> tuple[Self, Array]:
+        """Find the ordered levels of the whole table. A column need not vary."""
+        if len({d for d in frame.dtypes if isinstance(d, pd.CategoricalDtype)}) > 1:
+            raise ValueError(
+                "The columns of Y have different levels. Declare one scale for all "
+                f"with {DECLARE}, or use ProbitItemAnalysis."
+            )
+        for name in frame.columns[frame.nunique() != 1]:  # a fault names its column
+            _ordinal_levels(frame[name])
+        levels = _ordinal_levels(pd.concat([frame[name] for name in frame]).rename("Y"))
+        coding = cls(dict.fromkeys(frame.columns, levels), "ordinal", named)
         return coding, coding.encode(frame)
 
     @property
@@ -77,8 +100,16 @@ class ResponseCoding:
             return [f"In every response, {rule}." for rule in groups]
         return [f"In {', '.join(names)}, {rule}." for rule, names in groups.items()]
 
-    def encode_new(self, Y: Data) -> Array:
-        """Code new people. Named columns are found by name, others by position."""
+    def out_of_order(self) -> list[str]:
+        """Return the responses whose levels are not in the order that sorting gives."""
+        return [
+            name
+            for name, levels in self.levels.items()
+            if not pd.Index(levels).is_monotonic_increasing
+        ]
+
+    def select(self, Y: Data) -> pd.DataFrame:
+        """Return new people's responses: found by name if named, else by position."""
         frame = as_frame(Y, "Y")
         if self.named and has_names(Y):
             if absent := [name for name in self.levels if name not in frame]:
@@ -86,21 +117,28 @@ class ResponseCoding:
                     f"Y lacks the column(s) {listed(absent)}, which the model was "
                     "fitted with. Add them, or refit without them."
                 )
-            return self.encode(frame)
+            return frame
         if frame.shape[1] != len(self.levels):
             raise ValueError(
                 f"Y has {frame.shape[1]} columns, but the model was fitted with "
                 f"{len(self.levels)}: {listed(self.levels)}. Pass those."
             )
-        return self.encode(frame.set_axis(self.names, axis=1))
+        return frame.set_axis(self.names, axis=1)
 
-    def encode(self, frame: pd.DataFrame) -> Array:
-        """Return the n x R codes of a frame that has every response as a column."""
-        codes = np.empty((len(frame), len(self.levels)), dtype=np.int8)
+    def encode(self, frame: pd.DataFrame, *, open_scale: bool = False) -> Array:
+        """Return the n x R codes of a frame that has every response as a column.
+
+        With ``open_scale``, a new whole number on a graded scale of numbers gets the
+        code ``UNSEEN``. Any other new value is refused.
+        """
+        shape = len(frame), len(self.levels)
+        codes: Array = np.empty(shape, dtype=code_type(self.n_levels.max()))
         for r, (name, levels) in enumerate(self.levels.items()):
             exact = {level: c for c, level in enumerate(levels)}
             known = {"": -1} | {_key(level): c for level, c in exact.items()}
             position, values = _factorize(frame[name])
+            if open_scale and self.kind == "ordinal" and all(map(_is_whole, levels)):
+                known = {_key(v): UNSEEN for v in values if _is_whole(v)} | known
             if unseen := [value for value in values if _key(value) not in known]:
                 raise ValueError(
                     f"Response {name!r} has the value(s) {listed(unseen)}, which the "
@@ -117,6 +155,11 @@ class ResponseCoding:
             for r, levels in enumerate(self.levels.values())
         ]
         return columns[0] if self.flat else np.column_stack(columns)
+
+
+def _is_whole(value: Any) -> bool:
+    key = _key(value)
+    return isinstance(key, Real) and float(key).is_integer()
 
 
 def _plain_zero_one(frame: pd.DataFrame) -> Array | None:
@@ -204,6 +247,41 @@ def _binary_levels(column: pd.Series) -> tuple[Any, ...]:
         f"which counts as 1. State it, with the 1 last: "
         f"pd.Categorical(Y[{name!r}], categories=[{listed(values)}])."
     )
+
+
+def paired_levels(
+    true: pd.Series, predicted: pd.Series, ordered: bool
+) -> tuple[Any, ...]:
+    """Return the levels of a yes/no response and its prediction together.
+
+    If ``ordered``, they are in the order that ``fit`` gives them. Unlike a sample to
+    fit, these may hold one level only, and then None stands for the other.
+    """
+    name = true.name
+    found: dict[Any, Any] = {}
+    for value in _factorize(true)[1] + _factorize(predicted)[1]:
+        found.setdefault(_key(value), value)
+    found.pop("", None)  # a blank is a missing answer
+    if len(found) > 2:
+        raise ValueError(
+            f"Response {name!r} has the levels {listed(found.values())} in Y_true and "
+            "Y_pred together, and may have two. Pass the output of predict, in the "
+            "levels of Y_true."
+        )
+    if not (ordered and found):
+        return tuple(found.values())
+    declared = {_key(v): v for v in getattr(true.dtype, "categories", ())}
+    declared.pop("", None)
+    if len(declared) > 2:
+        declared = {key: value for key, value in declared.items() if key in found}
+    if len(declared) == 2 and found.keys() <= declared.keys():
+        levels = list(declared.values())
+        return _binary_levels(pd.Series(pd.Categorical(levels, levels), name=name))
+    if len(found) == 2:
+        return _binary_levels(pd.Series(list(found.values()), name=name))
+    ((key, value),) = found.items()
+    is_yes = key in (1, 2) or any(key == yes for _, yes in _NO_YES)
+    return (None, value) if is_yes else (value, None)
 
 
 def _ordinal_levels(column: pd.Series) -> tuple[Any, ...]:

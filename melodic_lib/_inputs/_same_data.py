@@ -29,6 +29,11 @@ def require_same_data(samples: Mapping[Any, Sample], *, in_order: bool = False) 
 def _difference(a: Sample, b: Sample, in_order: bool) -> tuple[str, str] | None:
     """Return how two samples differ and the remedy, or None if they do not."""
     refit = "Refit them on the same rows, with the same Y and sample_weight."
+    if (a.gaps or b.gaps) and _dropped_others(a, b):
+        return "people", (
+            'missing_predictors="drop" left out other rows for each. Select the rows '
+            "that have the predictors of all the models, and refit on those."
+        )
     totals = [f"{sample.weights.sum():,.10g}" for sample in (a, b)]
     if not np.isclose(a.weights.sum(), b.weights.sum(), rtol=1e-9, atol=0):
         return f"numbers of people ({' and '.join(totals)})", refit
@@ -40,6 +45,13 @@ def _difference(a: Sample, b: Sample, in_order: bool) -> tuple[str, str] | None:
     if in_order and not _equal((_ranks(a), a.weights), (_ranks(b), b.weights)):
         return "orders of the rows or responses", refit
     return None
+
+
+def _dropped_others(a: Sample, b: Sample) -> bool:
+    """Say whether two samples from a table of one length kept different rows."""
+    return len(a.kept) == len(b.kept) and not (
+        np.array_equal(a.kept, b.kept) or set(a.index) == set(b.index)
+    )
 
 
 def _ranks(sample: Sample) -> Array:

@@ -1,21 +1,25 @@
 """The checked and coded data that a model is fitted to."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from melodic_lib._inputs._columns import as_frame, has_names, listed
-from melodic_lib._inputs._predictors import PredictorCoding, check_variation
+from melodic_lib._inputs._predictors import (
+    PredictorCoding,
+    check_variation,
+    missing_cells,
+)
 from melodic_lib._inputs._responses import Kind, ResponseCoding, one_level
 from melodic_lib._typing import Array, Data
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Private copies of the data. Rows with weight zero are not among them."""
+    """Private copies of the data. Rows of weight zero and dropped rows are not here."""
 
     #: n x P floats; n x 0 for a model without predictors.
     X: Array
@@ -25,12 +29,30 @@ class Sample:
     index: pd.Index
     predictors: PredictorCoding
     responses: ResponseCoding
-    #: Which of the rows that were given had a weight above zero.
+    #: Which of the rows that were given are here.
     kept: Array
+    #: Whether any of the rows that were given had a frequency other than 1.
+    weighted: bool = False
+    #: How many people were dropped for missing predictors, and how many lacked each.
+    n_dropped: float = 0.0
+    gaps: dict[str, float] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, X: Data | None, Y: Data, sample_weight: Data, kind: Kind) -> Self:
-        """Check and code a user's data. ``X`` is None where there are no predictors."""
+    def read(
+        cls,
+        X: Data | None,
+        Y: Data,
+        sample_weight: Data,
+        kind: Kind,
+        *,
+        drop: bool = False,
+        one_scale: bool = False,
+    ) -> Self:
+        """Check and code a user's data. ``X`` is None where there are no predictors.
+
+        With ``drop``, people who lack a predictor are left out before anything is
+        learned. With ``one_scale``, the levels are those of the whole of Y.
+        """
         if Y is None:
             raise ValueError(
                 "This model requires y to be passed, but the target y is None. Pass "
@@ -38,26 +60,52 @@ class Sample:
             )
         predictors = None if X is None else as_frame(X, "X")
         responses = as_frame(Y, "Y")
-        weights = read_weights(sample_weight, len(responses))
-        check_alignment(X, Y, sample_weight)
-        if not (kept := weights > 0).all():
+        weights = read_weights(sample_weight, X=X, Y=Y)
+        weighted, kept = bool((weights != 1).any()), weights > 0
+        n_dropped, gaps = 0.0, dict[str, float]()
+        if drop and predictors is not None:
+            incomplete, gaps = _find_gaps(predictors, weights)
+            n_dropped, kept = float(weights @ incomplete), kept & ~incomplete
+        if not kept.all():
             predictors = None if predictors is None else predictors[kept]
             responses, weights = responses[kept], weights[kept]
-        if predictors is not None and len(predictors) == 1:
+
+        if predictors is None:
+            coding, matrix = PredictorCoding((), {}, False), np.empty((len(weights), 0))
+        elif len(predictors) == 1:
             raise ValueError(
                 "Too few rows: X has 1 sample with a positive weight. Pass one row per "
                 "person."
             )
-
-        if predictors is None:
-            coding, matrix = PredictorCoding((), {}, False), np.empty((len(weights), 0))
         else:
             coding = PredictorCoding.learn(predictors, has_names(X))
             matrix = coding.encode(predictors)
             check_variation(matrix, coding.names)
-        flat = np.ndim(Y) == 1 if hasattr(Y, "ndim") else np.asarray(Y).ndim == 1
-        levels, codes = ResponseCoding.learn(responses, kind, has_names(Y), flat)
-        return cls(matrix, codes, weights, responses.index, coding, levels, kept)
+        if one_scale:
+            levels, codes = ResponseCoding.learn_one_scale(responses, has_names(Y))
+        else:
+            flat = np.ndim(Y) == 1 if hasattr(Y, "ndim") else np.asarray(Y).ndim == 1
+            levels, codes = ResponseCoding.learn(responses, kind, has_names(Y), flat)
+        index = responses.index
+        return cls(
+            matrix,
+            codes,
+            weights,
+            index,
+            coding,
+            levels,
+            kept,
+            weighted,
+            n_dropped,
+            gaps,
+        )
+
+    def notes(self) -> list[str]:
+        """State how the data were coded, and who was left out."""
+        notes = self.responses.notes() + self.predictors.notes()
+        if self.gaps:
+            notes.append(f"People left out for a missing value: {_counted(self.gaps)}.")
+        return notes
 
     def reweighted(self, weights: Array) -> Self:
         """Return the same people with other frequencies, as in a bootstrap resample."""
@@ -86,6 +134,24 @@ class Sample:
         require_complete(self.Y, self.responses.names, model)
 
 
+def _counted(gaps: dict[str, float]) -> str:
+    return ", ".join(f"{count:,.10g} in {name}" for name, count in gaps.items())
+
+
+def _find_gaps(X: pd.DataFrame, weights: Array) -> tuple[Array, dict[str, float]]:
+    """Return the rows that lack a predictor, and how many people lack each."""
+    cells = missing_cells(X)
+    counts = zip(X.columns, (weights @ cells).tolist(), strict=True)
+    gaps = {name: count for name, count in counts if count}
+    incomplete = np.any(cells, axis=1)
+    if gaps and np.count_nonzero(weights[~incomplete]) < 2:
+        raise ValueError(
+            f"Fewer than two rows have every predictor. Missing are {_counted(gaps)}. "
+            "Leave the emptiest columns out of X, or impute them."
+        )
+    return incomplete, gaps
+
+
 def require_complete(Y: Array, names: list[str], model: str) -> None:
     """Refuse coded responses with missing values."""
     if (missing := Y < 0).any():
@@ -96,8 +162,20 @@ def require_complete(Y: Array, names: list[str], model: str) -> None:
         )
 
 
-def read_weights(sample_weight: Data, n_rows: int) -> Array:
-    """Return a checked copy of the frequencies; ones if there are none."""
+def read_weights(sample_weight: Data, **tables: Data) -> Array:
+    """Return a checked copy of the frequencies of the rows; ones if there are none.
+
+    The tables, by the names of their arguments, must hold the same people as each
+    other and as the weights. A table that is None is passed over.
+    """
+    tables = {name: table for name, table in tables.items() if table is not None}
+    n_rows = _count_rows(tables)
+    weights = _frequencies(sample_weight, n_rows)
+    _check_indexes(tables | {"sample_weight": sample_weight})
+    return weights
+
+
+def _frequencies(sample_weight: Data, n_rows: int) -> Array:
     if sample_weight is None:
         return np.ones(n_rows)
     if isinstance(sample_weight, np.ma.MaskedArray):
@@ -126,16 +204,25 @@ def read_weights(sample_weight: Data, n_rows: int) -> Array:
     return weights
 
 
-def check_alignment(X: Data | None, Y: Data, sample_weight: Data = None) -> None:
-    """Refuse arguments whose rows may not be the same people."""
-    if X is not None and (n_x := len(as_sized(X))) != (n_y := len(as_sized(Y))):
-        raise ValueError(
-            f"X has {n_x} rows but Y has {n_y}. Select the same people in both."
-        )
+def _count_rows(tables: dict[str, Data]) -> int:
+    (first, n_rows), *others = (
+        (name, len(table if hasattr(table, "__len__") else np.asarray(table)))
+        for name, table in tables.items()
+    )
+    for name, count in others:
+        if count != n_rows:
+            raise ValueError(
+                f"{first} has {n_rows} rows but {name} has {count}. Select the same "
+                "people in both."
+            )
+    return n_rows
+
+
+def _check_indexes(tables: dict[str, Data]) -> None:
     indexed = [
-        (name, data.index)
-        for name, data in (("X", X), ("Y", Y), ("sample_weight", sample_weight))
-        if isinstance(data, pd.DataFrame | pd.Series)
+        (name, table.index)
+        for name, table in tables.items()
+        if isinstance(table, pd.DataFrame | pd.Series)
     ]
     for name, index in indexed[1:]:
         first, reference = indexed[0]
@@ -145,8 +232,3 @@ def check_alignment(X: Data | None, Y: Data, sample_weight: Data = None) -> None
                 f"different people. Align them with {name}.loc[{first}.index], or pass "
                 f"{name}.to_numpy() if the rows already correspond."
             )
-
-
-def as_sized(data: Data) -> Data:
-    """Return ``data`` in a form that has a length."""
-    return data if hasattr(data, "__len__") else np.asarray(data)

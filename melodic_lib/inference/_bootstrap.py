@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from tqdm import tqdm
 
@@ -17,8 +16,6 @@ from melodic_lib._inputs._arguments import check_number
 from melodic_lib._inputs._columns import check_size
 from melodic_lib._typing import Array, Data
 from melodic_lib.inference._bootstrap_result import BootstrapResult
-from melodic_lib.inference._refit import frequencies
-from melodic_lib.models._base import SeparationWarning
 
 # Resamples per task: enough to outweigh the cost of sending the data to a worker.
 _BATCH = 25
@@ -126,7 +123,7 @@ def _fit_whole_sample(model: Any, data: tuple[Data, ...], sample_weight: Data) -
             f"{type(model).__name__} has none. Pass the estimator itself if it is in "
             "a Pipeline; to judge predictions, use cross-validation."
         )
-    fitted = clone(model).fit(*data, frequencies(model, data, sample_weight))
+    fitted = clone(model)._fit_sample(model._sample_for(data, sample_weight))
     if fitted._separated or not getattr(fitted, "converged_", True):
         raise ValueError(
             "The fit to the whole sample is separated or has not converged, so its "
@@ -157,18 +154,13 @@ def _draw(weights: Array, rng: np.random.Generator) -> Array:
 
 
 def _refit(model: Any, fitted: Any, counts: Array, index: pd.Index) -> Outcome:
-    # warnings.catch_warnings is not safe in threads, so take the warnings at source.
-    raised: list[type[Warning]] = []
-    model._warn = lambda message, category=UserWarning: raised.append(category)
     try:
-        model._fit_sample(fitted._sample.reweighted(counts), warm=fitted)
+        model._fit_sample(fitted._sample.reweighted(counts), warm=fitted, quiet=True)
     except ValueError as error:
         return str(error).partition(". ")[0]  # without the remedy
-    finally:
-        del model._warn
-    if any(issubclass(category, SeparationWarning) for category in raised):
+    if model._separated:
         return "Separation"
-    if any(issubclass(category, ConvergenceWarning) for category in raised):
+    if not getattr(model, "converged_", True):
         return "No convergence"
     coefficients = model._coefficients()
     values = coefficients.to_numpy()

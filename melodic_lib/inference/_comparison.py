@@ -1,6 +1,5 @@
 """Tables that compare likelihood models by deviance, AIC and BIC."""
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,9 +7,8 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from melodic_lib._inputs._columns import as_frame
+from melodic_lib._inputs._same_data import require_same_data
 from melodic_lib._typing import Data
-from melodic_lib.inference._refit import frequencies
 
 _CRITERIA = ("deviance", "n_parameters", "aic", "bic")
 _QUASI_CRITERIA = ("qic", "qicu")
@@ -45,7 +43,8 @@ def compare_models(models: Mapping[Any, Any]) -> pd.DataFrame:
     for model in models.values():
         _require_likelihood(model)
         check_is_fitted(model)
-    _require_same_data(models)
+    require_same_data({name: model._sample for name, model in models.items()})
+    _require_same_profiles(models)
     columns = [*_CRITERIA]
     if any(hasattr(model, "theta_") for model in models.values()):
         del columns[2:]  # the parameters grow with the rows
@@ -104,10 +103,9 @@ def compare_dimensions(
             f"n_components must list the dimensionalities, such as [1, 2, 3], not "
             f"{n_components!r}."
         )
-    data = (X,) if Y is None else (X, Y)
-    sample_weight = frequencies(model, data, sample_weight)
+    sample = model._sample_for((X,) if Y is None else (X, Y), sample_weight)
     fits = {
-        m: clone(model).set_params(n_components=m).fit(*data, sample_weight)
+        m: clone(model).set_params(n_components=m)._fit_sample(sample)
         for m in n_components
     }
     return compare_models(fits).rename_axis("n_components")
@@ -119,7 +117,8 @@ def compare_predictors(
     """Refit a model without each predictor in turn, and tabulate the fits.
 
     A categorical predictor leaves with all its dummy columns. If fewer columns remain
-    than dimensions, the model has as many dimensions as columns.
+    than dimensions, the model has as many dimensions as columns. With
+    ``missing_predictors="drop"``, every fit has the people who lack no predictor.
 
     Parameters
     ----------
@@ -144,18 +143,13 @@ def compare_predictors(
     ['(none)', 'race', 'gender']
     """
     _require_likelihood(model)
-    sample_weight = frequencies(model, (X, Y), sample_weight)
-    fits = {"(none)": (full := clone(model).fit(X, Y, sample_weight))}
-    frame = as_frame(X, "X")
-    if frame.shape[1] < 2:
+    sample = model._sample_for((X, Y), sample_weight)
+    fits = {"(none)": (full := clone(model)._fit_sample(sample))}
+    if len(sample.predictors.columns) < 2:
         raise ValueError("X has one predictor. Leaving one out needs at least two.")
-    if not isinstance(X, pd.DataFrame):  # an array's rows pair off by position
-        for other in (sample_weight, Y):
-            frame.index = other.index if hasattr(other, "iloc") else frame.index
-    for name in frame:
+    for name in sample.predictors.columns:
         try:
-            smaller = _without(full, name)
-            fits[name] = smaller.fit(frame.drop(columns=name), Y, sample_weight)
+            fits[name] = _without(full, name)._fit_sample(sample.without([name]))
         except ValueError as error:
             raise ValueError(f"Without predictor {name!r}: {error}") from error
     return compare_models(fits).rename_axis("left_out")
@@ -173,29 +167,19 @@ def _without(full: Any, column: str) -> Any:
     return model
 
 
-def _require_same_data(models: Mapping[Any, Any]) -> None:
-    """Refuse models whose deviances are sums over different things."""
-
-    def responses(model: Any) -> str:
-        coding = model._sample.responses
-        named = sorted(zip(coding.names, coding.n_levels, strict=True))
-        return ", ".join(f"{name} ({levels} levels)" for name, levels in named)
-
-    def profiles(model: Any) -> int:
-        every = math.prod(model._sample.responses.n_levels.tolist())
-        return len(model.profiles_) if hasattr(model, "profiles_") else every
-
-    for what, describe, remedy in [
-        ("numbers of people", lambda m: round(m.n_people_, 6), "on the same rows"),
-        ("responses", responses, "to the same Y"),
-        ("numbers of possible profiles", profiles, 'with profiles="all"'),
-    ]:
-        found = {name: describe(model) for name, model in models.items()}
-        if len(set(found.values())) > 1:
-            raise ValueError(
-                f"The models have different {what} ({found}), so their deviances "
-                f"cannot be compared. Refit them {remedy}."
-            )
+def _require_same_profiles(models: Mapping[Any, Any]) -> None:
+    """Refuse to compare a model that rules profiles out with one that does not."""
+    if not any(hasattr(model, "profiles_") for model in models.values()):
+        return
+    found = {
+        name: len(m.profiles_) if hasattr(m, "profiles_") else 2 ** m._sample.Y.shape[1]
+        for name, m in models.items()
+    }
+    if len(set(found.values())) > 1:
+        raise ValueError(
+            f"The models have different numbers of possible profiles ({found}), so "
+            'their deviances cannot be compared. Refit them with profiles="all".'
+        )
 
 
 def _require_likelihood(model: Any) -> None:

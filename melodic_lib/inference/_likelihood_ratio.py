@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._inputs._columns import listed
+from melodic_lib._inputs._same_data import require_same_data
 from melodic_lib._typing import Array
 
 _ORDER = "Pass the smaller model first, or compare by AIC with compare_models."
@@ -52,7 +53,8 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> pd.Series:
             f"The models are a {type(smaller).__name__} and a {type(larger).__name__}. "
             "Fit both with the same class."
         )
-    _require_same_people(smaller._sample, larger._sample)
+    samples = {"smaller": smaller._sample, "larger": larger._sample}
+    require_same_data(samples, in_order=True)
     if hasattr(larger, "_terms"):
         _require_nested_terms(smaller, larger)
     else:
@@ -109,17 +111,6 @@ def _require_regular_likelihood(model: Any) -> None:
         raise ValueError(
             f"This {name} is penalized, so it does not maximize the likelihood. "
             "Refit it without the penalty."
-        )
-
-
-def _require_same_people(first: Any, second: Any) -> None:
-    if not (
-        np.array_equal(first.Y, second.Y)
-        and np.array_equal(first.weights, second.weights)
-    ):
-        raise ValueError(
-            "The models were fitted to different responses or weights. Refit both "
-            "with the same Y and sample_weight, in the same order."
         )
 
 

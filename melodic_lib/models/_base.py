@@ -1,19 +1,21 @@
 """What every estimator shares: reading the data, warning, reporting."""
 
-import sys
-import warnings
-from typing import ClassVar, Self
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Summary, Table
+from melodic_lib._inputs._callers import warn
+from melodic_lib._inputs._columns import as_frame
 from melodic_lib._inputs._responses import Kind
 from melodic_lib._inputs._sample import (
     Sample,
-    read_weights,
     require_complete,
 )
 from melodic_lib._typing import Array, Data
@@ -36,6 +38,14 @@ class SeparationWarning(ConvergenceWarning):
     """
 
 
+class _PerResponse(list):
+    """A list with a shape, which ``cross_val_predict`` compares with that of Y."""
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (len(self),)
+
+
 class Model(BaseEstimator):
     """Base of every estimator. A subclass supplies ``_fit`` and ``_tables``."""
 
@@ -51,6 +61,40 @@ class Model(BaseEstimator):
     def _read(self, X: Data, Y: Data, sample_weight: Data) -> Sample:
         """Check and code the arguments of ``fit``. X is None if there is none."""
         return Sample.read(X, Y, sample_weight, self._response_kind)
+
+    def _sample_for(self, data: tuple[Data, ...], sample_weight: Data) -> Sample:
+        """Read the tables that ``fit`` takes, in order to fit them again.
+
+        Without ``sample_weight``, the rows that this model was fitted to keep their
+        frequencies, and whoever it left out stays out.
+        """
+        X, Y = self._name_tables(data)
+        if sample_weight is not None or not self.__sklearn_is_fitted__():
+            return self._read(X, Y, sample_weight)
+        known = self._sample
+        if (known.weighted or known.gaps) and len(as_frame(Y, "Y")) == len(known.kept):
+            weights = np.zeros(len(known.kept))
+            weights[known.kept] = known.weights
+            with nullcontext() if known.weighted else suppress(ValueError):
+                given = self._read(X, Y, weights)
+                if all(map(np.array_equal, (given.X, given.Y), (known.X, known.Y))):
+                    return replace(
+                        known, predictors=given.predictors, responses=given.responses
+                    )
+        if known.weighted:
+            raise ValueError(
+                "model was fitted with frequencies, but not to exactly these rows. "
+                "Pass the frequencies of these rows as sample_weight."
+            )
+        return self._read(X, Y, None)
+
+    def _name_tables(self, data: tuple[Data, ...]) -> tuple[Data, Data]:
+        if len(data) > 1:
+            raise TypeError(
+                f"{type(self).__name__} has no predictors. Pass the responses as the "
+                "only table, and frequencies as sample_weight."
+            )
+        return None, data[0]
 
     def _fit_sample(
         self, sample: Sample, warm: Self | None = None, *, quiet: bool = False
@@ -68,6 +112,7 @@ class Model(BaseEstimator):
         self._sample = sample
         self._warnings: list[str] = []
         self._separated = False  # whether the optimum lies at infinity
+        self._separated_responses = np.zeros(sample.Y.shape[1], dtype=bool)
         self.response_names_ = np.array(sample.responses.names, dtype=object)
         self.n_people_ = float(sample.weights.sum())
         self._describe(sample)
@@ -85,24 +130,42 @@ class Model(BaseEstimator):
         """Warn now, and again in the summary."""
         self._warnings.append(message)
         self._separated |= category is SeparationWarning
-        if self._quiet:
-            return
-        package = __name__.partition(".")[0]
-        level, frame = 1, sys._getframe()
-        while frame.f_back and frame.f_globals.get("__name__", "").startswith(package):
-            level, frame = level + 1, frame.f_back
-        warnings.warn(message, category, stacklevel=level)
+        if not self._quiet:
+            warn(message, category)
 
     def _read_responses(
-        self, Y: Data, sample_weight: Data = None
-    ) -> tuple[Array, Array]:
-        """Return the codes and frequencies of new responses."""
+        self, Y: Data, rows: Any = slice(None), *, open_scale: bool = False
+    ) -> Array:
+        """Return the codes of some rows of new responses."""
         check_is_fitted(self)
-        responses = self._sample.responses
-        codes = responses.encode_new(Y)
+        coding = self._sample.responses
+        codes = coding.encode(coding.select(Y).iloc[rows], open_scale=open_scale)
         if not self._allows_missing:
-            require_complete(codes, responses.names, type(self).__name__)
-        return codes, read_weights(sample_weight, len(codes))
+            require_complete(codes, coding.names, type(self).__name__)
+        return codes
+
+    def _unseen_loss(self, count: int, what: str, remedy: str) -> float:
+        """Warn of outcomes to which the fit gives no chance, and return their loss.
+
+        Minus infinity would leave a search nothing to choose between. Half a person's
+        share is the same for all models of these data, so it favours none.
+        """
+        people = max(self.n_people_, len(self._sample.weights))
+        warn(
+            f"{count} row(s) have {what} that nobody had in the fit. The score gives "
+            f"such outcomes the probability of half a person in {people:,.10g}, in "
+            f"place of zero. {remedy}"
+        )
+        return float(np.log(2 * people))
+
+    @property
+    def classes_(self) -> Array | list[Array]:
+        """The levels, lowest first; with several responses, a list of such arrays."""
+        check_is_fitted(self)
+        coding = self._sample.responses
+        arrays = [pd.Index(own).to_numpy() for own in coding.levels.values()]
+        single = coding.flat or (coding.kind == "ordinal" and len(arrays) == 1)
+        return arrays[0] if single else _PerResponse(arrays)
 
     def _facts(self) -> dict[str, str]:
         facts = {
@@ -124,8 +187,9 @@ class Model(BaseEstimator):
         Print the result in a terminal, or leave it as the last line of a cell.
         """
         check_is_fitted(self)
-        notes = self._sample.responses.notes() + self._sample.predictors.notes()
-        notes += [f"Warning: {message}" for message in self._warnings]
+        notes = self._sample.notes() + [
+            f"Warning: {message}" for message in self._warnings
+        ]
         return Summary(self._title, self._facts(), self._tables(), notes)
 
 
@@ -134,6 +198,7 @@ class Dimensions(TransformerMixin):
 
     n_components_: int
     loadings_: Array
+    response_names_: Array
 
     @property
     def dimension_names_(self) -> Array:
@@ -147,3 +212,25 @@ class Dimensions(TransformerMixin):
         """Return the names of the columns that ``transform`` gives."""
         check_is_fitted(self)
         return self.dimension_names_
+
+    def _loading_names(self) -> Array:
+        return self.response_names_
+
+    def _by_dimension(self, values: Array, names: Any) -> pd.DataFrame:
+        return pd.DataFrame(values, list(names), list(self.dimension_names_))
+
+    def loading_table(self) -> pd.DataFrame:
+        """Return ``loadings_`` with names: responses or terms x dimensions."""
+        check_is_fitted(self)
+        return self._by_dimension(self.loadings_, self._loading_names())
+
+
+def blank_rows(result: Any, rows: Array) -> Any:
+    """Return an array, or a list of arrays, with NaN in the flagged rows."""
+    if not rows.any():
+        return result
+    if isinstance(result, list):
+        return [blank_rows(table, rows) for table in result]
+    result = result.astype(float if result.dtype.kind in "iuf" else object)
+    result[rows] = np.nan
+    return result

@@ -119,12 +119,11 @@ class DiscreteNormal(ProbitModel, StandardErrors):
         cuts = self._cuts()[0]
         if Y is None:
             return category_probabilities(np.zeros(1), cuts)[0]
-        return category_probabilities(np.zeros(len(self._read_responses(Y)[0])), cuts)
+        return category_probabilities(np.zeros(len(self._read_responses(Y))), cuts)
 
     def score(self, Y: Data, sample_weight: Data = None) -> float:
         """Return the log-likelihood per person."""
-        codes, weights = self._read_responses(Y, sample_weight)
-        return self._log_likelihood(np.zeros(codes.shape), codes, weights)
+        return self._score_responses(lambda y: np.zeros(y.shape), Y, sample_weight)
 
     def frequency_table(self) -> pd.DataFrame:
         """Return each class's ``observed`` and ``expected`` count and its ``residual``.

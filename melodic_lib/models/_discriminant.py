@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 from math import comb
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import softmax
 from sklearn.utils.validation import check_is_fitted
@@ -90,10 +88,8 @@ class DiscriminantModel(PredictorModel):
         )
         self.intercept_ = self._offsets - self.predictor_means_ @ self._slopes
 
-    def _centred(self, X: Data) -> Array:
-        return self._read_predictors(X) - self.predictor_means_
-
-    def _classify(self, centred: Array) -> Array:
+    def _classify(self, X: Array) -> Array:
+        centred = X - self.predictor_means_
         best = core.classify(centred, self._slopes[None], self._offsets[None])
         return self.profiles_[best[:, 0]]
 
@@ -103,11 +99,20 @@ class DiscriminantModel(PredictorModel):
         The result is people x responses, in the levels of Y. Of profiles that share
         a point, and a prior, the first in ``profiles_`` is given.
         """
-        codes = self._classify(self._centred(X))
-        return self._sample.responses.decode(codes)
+        return self._each_row(
+            X, lambda X: self._sample.responses.decode(self._classify(X))
+        )
 
-    def _probabilities(self, centred: Array) -> Array:
+    def _probabilities(self, X: Array) -> Array:
+        remedy = "Predict for fewer people at a time."
+        check_size(len(X), len(self.profiles_), "The probabilities", remedy)
+        centred = X - self.predictor_means_
         return softmax(centred @ self._slopes + self._offsets, axis=1)
+
+    def _marginals(self, X: Array) -> Array:
+        blocks = row_blocks(len(X), len(self.profiles_))
+        sums = [self._probabilities(X[rows]) @ self.profiles_ for rows in blocks]
+        return np.minimum(np.vstack(sums), 1)
 
     def predict_profile_proba(self, X: Data) -> Array:
         """Return the probability of each row of ``profiles_``, people x profiles.
@@ -116,26 +121,17 @@ class DiscriminantModel(PredictorModel):
         simulation. That ranks the profiles, but does not estimate how often they
         occur: for that, fit with ``priors="observed"``.
         """
-        centred = self._centred(X)
-        remedy = "Predict for fewer people at a time."
-        check_size(len(centred), len(self.profiles_), "The probabilities", remedy)
-        return self._probabilities(centred)
+        return self._each_row(X, self._probabilities)
 
     def predict_proba(self, X: Data) -> Array:
         """Return the marginal probability of a 1, people x responses.
 
         It sums :meth:`predict_profile_proba` over the profiles that have that 1.
         """
-        centred = self._centred(X)
-        blocks = row_blocks(len(centred), len(self.profiles_))
-        sums = [self._probabilities(centred[rows]) @ self.profiles_ for rows in blocks]
-        return np.minimum(np.vstack(sums), 1)
+        return self._each_chance(X, self._marginals)
 
-    def score(self, X: Data, Y: Data, sample_weight: Data = None) -> float:
-        """Return the share of people whose whole profile is predicted correctly."""
-        X, Y, weights = self._read_new(X, Y, sample_weight)
-        right = (self._classify(X - self.predictor_means_) == Y).all(axis=1)
-        return float(weights @ right / weights.sum())
+    def _score(self, X: Array, Y: Array, weights: Array) -> float:
+        return float(weights @ (self._classify(X) == Y).all(axis=1) / weights.sum())
 
     def biplot(
         self,
@@ -219,8 +215,8 @@ class DiscriminantModel(PredictorModel):
             "Prediction": f"the {rule} profile",
         }
 
-    def _by_dimension(self, values: Array, names: Any) -> pd.DataFrame:
-        return pd.DataFrame(values, list(names), list(self.dimension_names_))
+    def _loading_names(self) -> Array:
+        return self.terms_
 
     def _tables(self) -> list[Table]:
         if not self.n_components_:

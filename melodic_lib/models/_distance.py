@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from scipy.linalg import block_diag
-from scipy.special import expit, logit, xlogy
+from scipy.special import entr, expit, logit
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
@@ -154,9 +154,12 @@ class DistanceModel(PredictorModel, StandardErrors):
     def _positions(self, X: Array) -> Array:
         return super()._positions(X) + self.centre_
 
+    def _log_odds(self, X: Array) -> Array:
+        return X @ self.coef_.T + self.intercept_
+
     def decision_function(self, X: Data) -> Array:
         """Return the log odds of a 1, people x responses."""
-        return self._read_predictors(X) @ self.coef_.T + self.intercept_
+        return self._each_chance(X, self._log_odds)
 
     def predict_proba(self, X: Data) -> Array:
         """Return the probability of a 1, people x responses."""
@@ -164,17 +167,26 @@ class DistanceModel(PredictorModel, StandardErrors):
 
     def predict(self, X: Data) -> Array:
         """Return the nearer category of each response, in the levels of Y."""
-        codes = self.decision_function(X) > 0
-        return self._sample.responses.decode(codes)
+        return self._each_row(
+            X, lambda X: self._sample.responses.decode(self._log_odds(X) > 0)
+        )
 
     def _losses(self, X: Array, Y: Array, weights: Array) -> Array:
-        theta = X @ self.coef_.T + self.intercept_
-        return weights @ LogisticLoss(Y).evaluate(theta, slice(None))[0]
+        return weights @ LogisticLoss(Y).evaluate(self._log_odds(X), slice(None))[0]
 
-    def score(self, X: Data, Y: Data, sample_weight: Data = None) -> float:
-        """Return the log-likelihood per person, summed over responses."""
-        X, Y, weights = self._read_new(X, Y, sample_weight)
+    def _score(self, X: Array, Y: Array, weights: Array) -> float:
         return float(-self._losses(X, Y, weights).sum() / weights.sum())
+
+    def _null_losses(self) -> Array:
+        sample = self._sample
+        share = prevalence(sample.Y, sample.weights)
+        return (sample.weights @ (sample.Y >= 0)) * (entr(share) + entr(1 - share))
+
+    @property
+    def null_deviance_(self) -> float:
+        """The deviance without predictors: of an intercept for each response."""
+        check_is_fitted(self)
+        return 2 * float(self._null_losses().sum())
 
     def implied_coefficients(self, standardized: bool = False) -> pd.DataFrame:
         """Return the logistic regression that the map implies for each response.
@@ -207,10 +219,7 @@ class DistanceModel(PredictorModel, StandardErrors):
         theta = regression.design.columns @ separate.point
         best = sample.weights @ regression.loss.evaluate(theta, slice(None))[0]
         ours = self._losses(sample.X, sample.Y, sample.weights)
-        share = prevalence(sample.Y, sample.weights)
-        null = -(sample.weights @ (sample.Y >= 0)) * (
-            xlogy(share, share) + xlogy(1 - share, 1 - share)
-        )
+        null = self._null_losses()
         gains = null - best > 1e-10 * null
         quality = np.divide(
             null - ours, null - best, out=np.ones_like(null), where=gains

@@ -1,6 +1,6 @@
 """The extended stereotype model: a reduced-rank regression of the response profile."""
 
-import warnings
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, Self
@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from sklearn.base import clone
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
@@ -92,6 +93,9 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         Stop when a plain step moves no whitened coefficient by more than this.
     max_iter : int
         The most iterations per start.
+    missing_predictors : {"error", "drop"}
+        ``"drop"`` leaves out the people who lack a predictor, and predicts NaN for
+        them. ``n_dropped_`` counts them, and ``rows_used_`` flags the rows fitted.
 
     Attributes
     ----------
@@ -148,6 +152,7 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         random_state: Any = 0,
         tol: float = 1e-7,
         max_iter: int = 10_000,
+        missing_predictors: str = "error",
     ) -> None:
         self.n_components = n_components
         self.effects = effects
@@ -158,6 +163,7 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         self.random_state = random_state
         self.tol = tol
         self.max_iter = max_iter
+        self.missing_predictors = missing_predictors
 
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
         options = self._solver_options()
@@ -286,18 +292,26 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         for rows in row_blocks(len(X), len(self.profiles_)):
             yield rows, X[rows] @ self._by_profile[1:] + self._by_profile[0]
 
-    def predict_profile_proba(self, X: Data) -> Array:
-        """Return the probability of each row of ``profiles_``, people x profiles."""
-        X = self._read_predictors(X)
+    def _probabilities(self, X: Array) -> Array:
         remedy = "Predict for fewer people at a time."
         check_size(len(X), len(self.profiles_), "The profile probabilities", remedy)
         return normalize(X @ self._by_profile[1:] + self._by_profile[0])[0]
 
+    def _marginals(self, X: Array) -> Array:
+        sums = [normalize(theta)[0] @ self.profiles_ for _, theta in self._thetas(X)]
+        return np.minimum(np.vstack(sums), 1)
+
+    def _likeliest(self, X: Array) -> Array:
+        best = np.concatenate([theta.argmax(axis=1) for _, theta in self._thetas(X)])
+        return self._sample.responses.decode(self.profiles_[best])
+
+    def predict_profile_proba(self, X: Data) -> Array:
+        """Return the probability of each row of ``profiles_``, people x profiles."""
+        return self._each_row(X, self._probabilities)
+
     def predict_proba(self, X: Data) -> Array:
         """Return the marginal probability of a 1, people x responses."""
-        thetas = self._thetas(self._read_predictors(X))
-        sums = np.vstack([normalize(theta)[0] @ self.profiles_ for _, theta in thetas])
-        return np.minimum(sums, 1)
+        return self._each_chance(X, self._marginals)
 
     def predict(self, X: Data) -> Array:
         """Return the most probable profile, in the levels of Y.
@@ -305,31 +319,31 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         It can differ from the more probable level of each response taken singly,
         which is ``predict_proba(X) > 0.5``.
         """
-        thetas = self._thetas(self._read_predictors(X))
-        best = np.concatenate([theta.argmax(axis=1) for _, theta in thetas])
-        return self._sample.responses.decode(self.profiles_[best])
+        return self._each_row(X, self._likeliest)
 
-    def score(self, X: Data, Y: Data, sample_weight: Data = None) -> float:
-        """Return the log-likelihood of the profiles, per person.
-
-        It is minus infinity, with a warning, if someone has a profile that is not
-        among ``profiles_``.
-        """
-        X, Y, weights = self._read_new(X, Y, sample_weight)
+    def _score(self, X: Array, Y: Array, weights: Array) -> float:
         position = locate(Y, self.profiles_)
-        if unseen := np.count_nonzero((position < 0) & (weights > 0)):
-            warnings.warn(
-                f"{unseen} row(s) have a profile that was not observed in the fit, and "
-                'so has probability zero. Refit with profiles="all" to score them.',
-                stacklevel=2,
-            )
-            return -np.inf
-        loss = MultinomialLoss(position)
+        seen, loss = position >= 0, MultinomialLoss(np.maximum(position, 0))
         total = sum(
-            weights[rows] @ loss.evaluate(theta, rows)[0]
+            (weights[rows] * seen[rows]) @ loss.evaluate(theta, rows)[0]
             for rows, theta in self._thetas(X)
         )
+        if count := int((~seen).sum()):
+            remedy = 'Refit with profiles="all" to have the model score them.'
+            absent = 2 ** Y.shape[1] - len(self.profiles_)  # they share the half person
+            each = self._unseen_loss(count, "a profile", remedy) + math.log(absent)
+            total += each * weights[~seen].sum()
         return float(-total / weights.sum())
+
+    @property
+    def null_deviance_(self) -> float:
+        """The deviance without predictors: of the associations alone."""
+        check_is_fitted(self)
+        null = clone(self).set_params(n_components=0, effects=0)
+        return null._fit_sample(self._sample, quiet=True).deviance_
+
+    def _loading_names(self) -> Array:
+        return self.effect_terms_
 
     def log_odds(self, X: Data, given: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """Return the log odds of each response, conditional on the other responses.
@@ -392,7 +406,7 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
     def _contrasts(
         self, X: Data, order: int, given: Mapping[str, Any] | None
     ) -> pd.DataFrame:
-        matrix, coding = self._read_predictors(X), self._sample.responses
+        (matrix, complete), coding = self._read_predictors(X), self._sample.responses
         targets, held = read_given({} if given is None else given, coding, order)
         check_size(len(matrix), len(targets), "The result", "Pass fewer people.")
         effects, associations = self._terms.effects, in_order(self._terms.kept)
@@ -401,6 +415,7 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
             associations, targets, held
         )
         index = X.index if isinstance(X, pd.DataFrame | pd.Series) else None
+        values[~complete] = np.nan
         return pd.DataFrame(values, index, term_names(targets, coding.names))
 
     def implied_coefficients(self, standardized: bool = False) -> pd.DataFrame:
@@ -479,7 +494,8 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
     def _facts(self) -> dict[str, str]:
         facts = list(super()._facts().items())
         possible = f"2^{len(self.response_names_)}"
-        facts.insert(3, ("Profiles", f"{len(self.profiles_):,} of {possible}"))
+        place = [name for name, _ in facts].index("Responses") + 1
+        facts.insert(place, ("Profiles", f"{len(self.profiles_):,} of {possible}"))
         return dict(facts)
 
     def _tables(self) -> list[Table]:

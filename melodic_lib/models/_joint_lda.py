@@ -31,6 +31,9 @@ class JointLDA(DiscriminantModel):
         ``"equal"`` predicts the nearest profile, as the thesis does. ``"observed"``
         applies Bayes's rule, with the profiles' shares as priors and normal scores
         of a common covariance. It changes the predictions, not the map.
+    missing_predictors : {"error", "drop"}
+        ``"drop"`` leaves out the people who lack a predictor, and predicts NaN for
+        them. ``n_dropped_`` counts them, and ``rows_used_`` flags the rows fitted.
 
     Attributes
     ----------
@@ -78,10 +81,12 @@ class JointLDA(DiscriminantModel):
         order: int | str = 1,
         *,
         priors: str = "equal",
+        missing_predictors: str = "error",
     ) -> None:
         self.n_components = n_components
         self.order = order
         self.priors = priors
+        self.missing_predictors = missing_predictors
 
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
         products = self._summarize(sample)

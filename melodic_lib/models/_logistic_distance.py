@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from melodic_lib._display import Table
 from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._inputs._columns import as_frame, check_size, listed
-from melodic_lib._inputs._sample import Sample
+from melodic_lib._inputs._sample import Sample, read_weights
 from melodic_lib._inputs._structure import position_of, read_structure
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._logistic_distance import SharedSlopes
@@ -47,6 +47,9 @@ class LogisticDistance(DistanceModel):
         Stop when a plain step moves no whitened coefficient by more than this.
     max_iter : int
         The most iterations per start.
+    missing_predictors : {"error", "drop"}
+        ``"drop"`` leaves out the people who lack a predictor, and predicts NaN for
+        them. ``n_dropped_`` counts them, and ``rows_used_`` flags the rows fitted.
 
     Attributes
     ----------
@@ -94,6 +97,7 @@ class LogisticDistance(DistanceModel):
         random_state: Any = 0,
         tol: float = 1e-7,
         max_iter: int = 10_000,
+        missing_predictors: str = "error",
     ) -> None:
         self.structure = structure
         self.restricted = restricted
@@ -102,6 +106,7 @@ class LogisticDistance(DistanceModel):
         self.random_state = random_state
         self.tol = tol
         self.max_iter = max_iter
+        self.missing_predictors = missing_predictors
 
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
         check_choice("restricted", self.restricted, (True, False))
@@ -247,7 +252,10 @@ class LogisticDistance(DistanceModel):
             The 0/1 responses. Both are indexed by ``person``, the cluster, and
             ``response``. People are numbered from 0 if their index has repeats.
         """
-        matrix, codes, _ = self._read_new(X, Y, None)
+        matrix, complete = self._read_predictors(X)
+        codes = self._read_responses(Y)
+        read_weights(None, X=X, Y=Y)  # refuses other people
+        codes[~complete] = -1
         if not self._restricted:
             raise ValueError(
                 "The unrestricted model multiplies parameters, so it has no design "
@@ -278,11 +286,8 @@ class LogisticDistance(DistanceModel):
         return facts | {"Class distances": "all 1" if self._restricted else "free"}
 
     def _tables(self) -> list[Table]:
-        weights = pd.DataFrame(
-            self.predictor_weights_ * self.predictor_scales_[:, None],
-            index=list(self.predictor_names_),
-            columns=list(self.dimension_names_),
-        )
+        steps = self.predictor_weights_ * self.predictor_scales_[:, None]
+        weights = self._by_dimension(steps, self.predictor_names_)
         return [
             Table(weights, 2, "Move along each dimension per standard deviation"),
             Table(self.class_points(), 2, "Class points"),

@@ -58,6 +58,9 @@ class Melodic(DistanceModel):
         Stop when a plain step moves no whitened coefficient by more than this.
     max_iter : int
         The most iterations per start.
+    missing_predictors : {"error", "drop"}
+        ``"drop"`` leaves out the people who lack a predictor, and predicts NaN for
+        them. ``n_dropped_`` counts them, and ``rows_used_`` flags the rows fitted.
 
     Attributes
     ----------
@@ -109,6 +112,7 @@ class Melodic(DistanceModel):
         random_state: Any = 0,
         tol: float = 1e-7,
         max_iter: int = 10_000,
+        missing_predictors: str = "error",
     ) -> None:
         self.n_components = n_components
         self.structure = structure
@@ -119,6 +123,7 @@ class Melodic(DistanceModel):
         self.random_state = random_state
         self.tol = tol
         self.max_iter = max_iter
+        self.missing_predictors = missing_predictors
 
     def _regression(self, sample: Sample) -> Regression:
         return Regression(LogisticLoss(sample.Y), sample.X, sample.weights, self.ridge)

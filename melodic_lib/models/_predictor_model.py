@@ -1,20 +1,23 @@
 """What the models share that place people on a map by their predictors."""
 
-from typing import Self
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted
 
-from melodic_lib._inputs._arguments import check_number
-from melodic_lib._inputs._predictors import check_independence
+from melodic_lib._inputs._arguments import check_choice, check_number
+from melodic_lib._inputs._callers import called_by, warn
+from melodic_lib._inputs._columns import listed
+from melodic_lib._inputs._predictors import check_independence, missing_cells
 from melodic_lib._inputs._sample import (
     Sample,
-    check_alignment,
+    read_weights,
 )
 from melodic_lib._typing import Array, Data
-from melodic_lib.models._base import INTERCEPT, Dimensions, Model
+from melodic_lib.models._base import INTERCEPT, Dimensions, Model, blank_rows
 
 
 class PredictorModel(Dimensions, Model):
@@ -23,11 +26,14 @@ class PredictorModel(Dimensions, Model):
     A subclass's ``_fit`` sets the attributes below.
     """
 
+    missing_predictors: str
     predictor_weights_: Array
     coef_: Array
     intercept_: Array
 
-    def fit(self, X: Data, Y: Data, sample_weight: Data = None) -> Self:
+    def fit(
+        self, X: Data, Y: Data = None, sample_weight: Data = None, *, y: Data = None
+    ) -> Self:
         """Fit the model.
 
         Parameters
@@ -39,20 +45,45 @@ class PredictorModel(Dimensions, Model):
             The responses, with NaN for a missing one.
         sample_weight : array, optional
             Frequencies: a row with weight 3 counts as three people.
+        y : array or DataFrame
+            scikit-learn's name for Y. Pass one of the two.
 
         Returns
         -------
         self
         """
-        return self._fit_sample(self._read(X, Y, sample_weight))
+        return self._fit_sample(self._read(X, _either(Y, y), sample_weight))
+
+    def fit_transform(
+        self,
+        X: Data,
+        y: Data = None,
+        sample_weight: Data = None,
+        *,
+        Y: Data = None,
+        **fit_params: Any,
+    ) -> Array:
+        """Fit the model as :meth:`fit` does, and return the same people's positions."""
+        return self.fit(X, _either(Y, y), sample_weight, **fit_params).transform(X)
+
+    @property
+    def _drops(self) -> bool:
+        check_choice("missing_predictors", self.missing_predictors, ("error", "drop"))
+        return self.missing_predictors == "drop"
 
     def _read(self, X: Data, Y: Data, sample_weight: Data) -> Sample:
         if X is None:
             raise ValueError("X is None. Pass the predictors, one row per person.")
-        return super()._read(X, Y, sample_weight)
+        return Sample.read(X, Y, sample_weight, self._response_kind, drop=self._drops)
+
+    def _name_tables(self, data: tuple[Data, ...]) -> tuple[Data, Data]:
+        if len(data) < 2:
+            raise TypeError(f"{type(self).__name__} has predictors. Pass both X and Y.")
+        return data[0], data[1]
 
     def _describe(self, sample: Sample) -> None:
         self._check_predictors(sample)
+        self.rows_used_, self.n_dropped_ = sample.kept.copy(), sample.n_dropped
         self.n_features_in_ = len(sample.predictors.columns)
         if sample.predictors.named:
             self.feature_names_in_ = np.array(sample.predictors.columns, dtype=object)
@@ -74,16 +105,87 @@ class PredictorModel(Dimensions, Model):
             remedy = ", or set ridge to a small value such as 0.01"
         check_independence(sample.X, sample.weights, sample.predictors.names, remedy)
 
-    def _read_predictors(self, X: Data) -> Array:
-        """Return the coded predictors of new people."""
+    def _select(self, X: Data) -> tuple[pd.DataFrame, Array]:
+        """Return the predictors of new people, and which rows are not dropped."""
         check_is_fitted(self)
-        return self._sample.predictors.encode_new(X, type(self).__name__)
+        frame = self._sample.predictors.select(X, type(self).__name__)
+        if self._drops:
+            return frame, ~np.any(missing_cells(frame), axis=1)
+        return frame, np.ones(len(frame), dtype=bool)
 
-    def _read_new(self, X: Data, Y: Data, sample_weight: Data) -> tuple[Array, ...]:
-        """Return the coded predictors, responses and frequencies of new people."""
-        matrix = self._read_predictors(X)
-        check_alignment(X, Y, sample_weight)
-        return matrix, *self._read_responses(Y, sample_weight)
+    def _read_predictors(self, X: Data) -> tuple[Array, Array]:
+        """Return the coded predictors of new people, and which rows are not dropped.
+
+        The average person stands in for a row that is.
+        """
+        frame, complete = self._select(X)
+        encode = self._sample.predictors.encode
+        if complete.all():
+            return encode(frame), complete
+        matrix = np.tile(self.predictor_means_, (len(frame), 1))
+        matrix[complete] = encode(frame[complete])
+        return matrix, complete
+
+    def _each_row(self, X: Data, predict: Callable[[Array], Any]) -> Any:
+        """Apply ``predict`` to the coded predictors, with NaN for dropped rows."""
+        matrix, complete = self._read_predictors(X)
+        return blank_rows(predict(matrix), ~complete)
+
+    def _each_chance(self, X: Data, predict: Callable[[Array], Any]) -> Any:
+        """Do the same for odds or probabilities, which a scorer may misread.
+
+        scikit-learn's metrics take levels in sorted order. Turning the result round
+        for them would break every scorer that allows for ours, so we can only warn.
+        """
+        result, coding = self._each_row(X, predict), self._sample.responses
+        if called_by("sklearn.metrics") and (names := coding.out_of_order()):
+            name, levels = names[0], coding.levels[names[0]]
+            warn(
+                f"This score may be wrong: the model orders the levels of {name!r} as "
+                f"{listed(levels)}, but scikit-learn's scorers sort them, so that "
+                '"roc_auc" gives one minus the true value. Code '
+                f"{listed(names)} as 0, 1, ... in the model's order, as with "
+                f"pd.Categorical(Y[{name!r}], [{listed(levels, len(levels))}]).codes."
+            )
+        return result
+
+    def _score(self, X: Array, Y: Array, weights: Array) -> float:
+        raise NotImplementedError
+
+    def score(
+        self, X: Data, Y: Data = None, sample_weight: Data = None, *, y: Data = None
+    ) -> float:
+        """Return how well the model predicts these people. Higher is better.
+
+        It is the log-likelihood per person: summed over the responses, or in the
+        stereotype model that of the profile. In joint LDA it is the share of people
+        whose whole profile is predicted correctly. The arguments are those of
+        :meth:`fit`, and people whom it would drop are left out.
+
+        A fold may hold what the fit has not seen. With a warning, a new level of a
+        predictor leaves its people out, and a new profile or graded level gets the
+        probability of half a person.
+        """
+        frame, used = self._select(X)
+        Y, coding = _either(Y, y), self._sample.predictors
+        self._sample.responses.select(Y)  # refuses what is not a table of responses
+        weights = read_weights(sample_weight, X=X, Y=Y)
+        used &= weights > 0
+        unseen = coding.unseen(frame)[used]
+        if (new := unseen.to_numpy(bool).any(axis=1)).any() and not new.all():
+            names = listed(unseen.columns[unseen.any()])
+            warn(
+                f"{new.sum()} row(s) have a level of {names} that nobody had in the "
+                "fit, and are left out of the score. To score them, merge rare levels."
+            )
+            used[used] = ~new
+        if not used.any():
+            raise ValueError("Every row of X lacks a predictor. Score other people.")
+        X, Y = (
+            coding.encode(frame[used]),
+            self._read_responses(Y, used, open_scale=True),
+        )
+        return self._score(X, Y, weights[used])
 
     def _count_dimensions(self, rank: int | None) -> int:
         """Return the number of dimensions. None is the most that the slopes allow."""
@@ -99,13 +201,13 @@ class PredictorModel(Dimensions, Model):
 
     @property
     def scores_(self) -> Array:
-        """The training rows' positions on the map, people x dimensions (U)."""
+        """The positions of the rows in ``rows_used_``, people x dimensions (U)."""
         check_is_fitted(self)
         return self._positions(self._sample.X)
 
     def transform(self, X: Data) -> Array:
         """Return the people's positions on the map, people x dimensions."""
-        return self._positions(self._read_predictors(X))
+        return self._each_row(X, self._positions)
 
     def _implied(self, outcomes: Array, standardized: bool) -> pd.DataFrame:
         """Return the intercepts on top of the slopes, with a column per outcome."""
@@ -122,12 +224,21 @@ class PredictorModel(Dimensions, Model):
     def _facts(self) -> dict[str, str]:
         facts = super()._facts()
         people = {"People": facts.pop("People")}
+        if self.n_dropped_:
+            people["Left out for missing predictors"] = f"{self.n_dropped_:,.10g}"
         return people | {"Predictors": str(len(self.predictor_names_))} | facts
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing_predictors == "drop"
         tags.target_tags.required = True
         tags.target_tags.multi_output = True
         # Not a classifier by type, whose predict_proba would have a column per class.
         tags.classifier_tags = ClassifierTags(multi_class=False, multi_label=True)
         return tags
+
+
+def _either(Y: Data, y: Data) -> Data:
+    if Y is not None and y is not None:
+        raise TypeError("Y and y are two names for the responses. Pass one of them.")
+    return y if Y is None else Y

@@ -1,5 +1,6 @@
 """What the ordinal probit models share: thresholds, the fit and its report."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, ClassVar
@@ -13,8 +14,8 @@ from melodic_lib._display import Table
 from melodic_lib._inputs._arguments import check_choice
 from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._inputs._ordinal import read_cutpoints, recode, share_levels
-from melodic_lib._inputs._responses import Kind
-from melodic_lib._inputs._sample import Sample
+from melodic_lib._inputs._responses import UNSEEN, Kind
+from melodic_lib._inputs._sample import Sample, read_weights
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._majorization import Solution
 from melodic_lib.core._probit import (
@@ -181,14 +182,28 @@ class ProbitModel(LikelihoodModel):
         loss = ProbitLoss(Y, np.ones(len(Y)), self._sample.responses.n_levels)
         return loss.ends(np.concatenate(self._cuts()))
 
-    def _log_likelihood(self, theta: Array, Y: Array, weights: Array) -> float:
-        """Return the log-likelihood per person."""
-        below, above = self._ends(Y[weights > 0])
-        theta, weights = theta[weights > 0], weights[weights > 0]
-        if (below == above).any():
-            return -np.inf
-        losses = interval(below - theta, above - theta).loss
-        return float(-(weights @ losses).sum() / weights.sum())
+    def _log_likelihood(
+        self, theta: Callable[[Array], Array], Y: Array, weights: Array
+    ) -> float:
+        """Return the log-likelihood per person. ``theta`` is given the usable codes."""
+        below, above = self._ends(np.maximum(Y, -1))
+        unseen, total = (Y == UNSEEN) | (below == above), 0.0
+        if count := int(unseen.any(axis=1).sum()):
+            what = f"a level of {listed(self.response_names_[unseen.any(axis=0)])}"
+            each = self._unseen_loss(count, what, "To avoid that, merge rare levels.")
+            total = each * weights @ unseen.sum(axis=1)
+            below, above = self._ends(Y := np.where(unseen, -1, Y))
+        centres = theta(Y)
+        total += (weights @ interval(below - centres, above - centres).loss).sum()
+        return float(-total / weights.sum())
+
+    def _score_responses(
+        self, theta: Callable[[Array], Array], Y: Data, sample_weight: Data
+    ) -> float:
+        """Read new responses, and return the same, for a model without predictors."""
+        codes = self._read_responses(Y, open_scale=True)
+        weights = read_weights(sample_weight, Y=Y)
+        return self._log_likelihood(theta, codes[weights > 0], weights[weights > 0])
 
     def _probabilities(self, theta: Array) -> Array | list[Array]:
         tables = list(map(category_probabilities, theta.T, self._cuts()))
@@ -200,14 +215,6 @@ class ProbitModel(LikelihoodModel):
         tables = map(category_probabilities, theta.T, self._cuts())
         codes = np.column_stack([table.argmax(axis=1) for table in tables])
         return self._sample.responses.decode(codes)
-
-    @property
-    def classes_(self) -> Array | list[Array]:
-        """The levels, lowest first; with several responses, a list of such arrays."""
-        check_is_fitted(self)
-        levels = self._sample.responses.levels.values()
-        arrays = [pd.Index(own).to_numpy() for own in levels]
-        return arrays if len(arrays) > 1 else arrays[0]
 
     @property
     def null_deviance_(self) -> float:

@@ -1,18 +1,13 @@
 """Row and column effects for a two-way table of ordinal readings."""
 
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
-from melodic_lib._inputs._columns import as_frame, has_names
-from melodic_lib._inputs._ordinal import DECLARE
-from melodic_lib._inputs._predictors import PredictorCoding
-from melodic_lib._inputs._responses import ResponseCoding
-from melodic_lib._inputs._sample import Sample, check_alignment, read_weights
+from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._probit import Regime, Relaxation
 from melodic_lib.core._probit_rows import (
@@ -27,8 +22,9 @@ from melodic_lib.models._probit_rows import RowModel
 class ProbitAdditive(RowModel):
     """A two-way analysis of variance for readings on one ordinal scale.
 
-    P(y_ir <= c) = Phi(threshold_c - u_i - a_r). Rows and columns are penalized
-    alike. For many people and a few items, whose effects need no penalty, use
+    P(y_ir <= c) = Phi(threshold_c - u_i - a_r). The columns of Y share their levels,
+    so one of them may be constant. Rows and columns are penalized alike. For many
+    people and a few items, whose effects need no penalty, use
     ``ProbitItemAnalysis(thresholds="common")``. See
     :doc:`/book/ordinal_probit/conscripts_serology`.
 
@@ -85,42 +81,8 @@ class ProbitAdditive(RowModel):
     def _threshold_options(self) -> tuple[str, Any, bool]:
         return "common", None, False
 
-    def fit(self, Y: Data, sample_weight: Data = None) -> Self:
-        """Fit the model.
-
-        Parameters
-        ----------
-        Y : array or DataFrame, rows x columns
-            Ordered categoricals with the same levels, or whole numbers, with NaN
-            for a missing reading.
-        sample_weight : array, optional
-            Frequencies of the rows.
-
-        Returns
-        -------
-        self
-        """
-        return super().fit(Y, sample_weight)
-
     def _read(self, X: Data, Y: Data, sample_weight: Data) -> Sample:
-        # The levels are those of the whole table, so a column need not vary.
-        table = as_frame(Y, "Y")
-        weights = read_weights(sample_weight, len(table))
-        check_alignment(None, Y, sample_weight)
-        kept = weights > 0
-        table, weights = table[kept], weights[kept]
-        if len({d for d in table.dtypes if isinstance(d, pd.CategoricalDtype)}) > 1:
-            raise ValueError(
-                "The columns of Y have different levels. Declare one scale for all "
-                f"with {DECLARE}, or use ProbitItemAnalysis."
-            )
-        for name in table.columns[table.nunique() != 1]:  # a fault names its column
-            ResponseCoding.learn(table[[name]], "ordinal", has_names(Y), False)
-        cells = pd.concat([table[name] for name in table]).to_frame("Y")
-        coding, _ = ResponseCoding.learn(cells, "ordinal", has_names(Y), False)
-        coding = replace(coding, levels=dict.fromkeys(table, coding.levels["Y"]))
-        X, none = np.empty((len(table), 0)), PredictorCoding((), {}, False)
-        return Sample(X, coding.encode(table), weights, table.index, none, coding, kept)
+        return Sample.read(None, Y, sample_weight, "ordinal", one_scale=True)
 
     def _rule(self, regime: Regime) -> RowRule:
         return Additive(regime, self._choose_penalty(1))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from melodic_lib._display import Table
 from melodic_lib._inputs._arguments import check_number
-from melodic_lib._typing import Array, Data
+from melodic_lib._typing import Array
 from melodic_lib.core._majorization import orientation
 from melodic_lib.core._probit import Regime
 from melodic_lib.core._probit_rows import Factors, RowRule
@@ -46,7 +46,9 @@ class ProbitFactorAnalysis(RowModel):
     unique_loadings_ : ndarray
         The diagonal of Psi. The covariance of theta is D D' + Psi^2.
     scores_ : ndarray, people x dimensions
-        The regression of U on theta. No fit determines the rest of U.
+        The regression of U on theta. No fit determines the rest of U. ``transform``
+        gives the training rows these scores back, though only roughly where the
+        factors fit poorly, because the constraints then tie the rows closely together.
     theta_ : ndarray, people x responses
         The fitted theta. Here and in ``scores_``, rows of weight zero are left out.
     thresholds_, intercept_, scale_
@@ -136,13 +138,8 @@ class ProbitFactorAnalysis(RowModel):
     def _row_problem(self) -> tuple[Array, Array]:
         return self._basis, self._precision
 
-    def transform(self, Y: Data) -> Array:
-        """Score rows on the common factors, with thresholds and loadings fixed.
-
-        Training rows get back ``scores_``. Where the factors fit poorly they may do
-        so only roughly, because the constraints then tie the rows closely together.
-        """
-        return self._new_rows(self._read_responses(Y)[0]) @ self._to_scores
+    def _scores_of(self, parameters: Array) -> Array:
+        return parameters @ self._to_scores
 
     def loading_table(self, standardized: bool = False) -> pd.DataFrame:
         """Return the loadings, and as ``uniqueness`` the variance that they leave.

@@ -23,7 +23,7 @@ from melodic_lib.models._standard_errors import StandardErrors, normal_table, pe
 from melodic_lib.plots._ordinal import ordinal_biplot
 
 
-class ProbitRegression(PredictorModel, ProbitModel, StandardErrors):
+class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
     """Probit regression of ordinal responses, optionally of reduced rank.
 
     P(y <= c) = Phi(threshold_c - intercept - x'coef), so a positive coefficient
@@ -54,6 +54,9 @@ class ProbitRegression(PredictorModel, ProbitModel, StandardErrors):
         Stop when a plain step moves no whitened parameter by more than this.
     max_iter : int
         The most iterations.
+    missing_predictors : {"error", "drop"}
+        ``"drop"`` leaves out the people who lack a predictor, and predicts NaN for
+        them. ``n_dropped_`` counts them, and ``rows_used_`` flags the rows fitted.
 
     Attributes
     ----------
@@ -99,6 +102,7 @@ class ProbitRegression(PredictorModel, ProbitModel, StandardErrors):
         solver: str = "accelerated",
         tol: float = 1e-7,
         max_iter: int = 10_000,
+        missing_predictors: str = "error",
     ) -> None:
         self.n_components = n_components
         self.thresholds = thresholds
@@ -108,6 +112,7 @@ class ProbitRegression(PredictorModel, ProbitModel, StandardErrors):
         self.solver = solver
         self.tol = tol
         self.max_iter = max_iter
+        self.missing_predictors = missing_predictors
 
     def _rule(self) -> Linear:
         return Linear(self._regime(), self._sample.X, self.n_components_, self.ridge)
@@ -159,7 +164,7 @@ class ProbitRegression(PredictorModel, ProbitModel, StandardErrors):
 
     def decision_function(self, X: Data) -> Array:
         """Return the latent means that ``thresholds_`` cut, people x responses."""
-        return self._read_predictors(X) @ self.coef_.T + self.intercept_
+        return self._each_chance(X, lambda X: X @ self.coef_.T + self.intercept_)
 
     def predict_proba(self, X: Data) -> Array | list[Array]:
         """Return the probabilities, people x levels; a list for several responses.
@@ -167,16 +172,14 @@ class ProbitRegression(PredictorModel, ProbitModel, StandardErrors):
         If every response has two levels, return the probabilities of the higher
         level, people x responses, as the yes/no models do.
         """
-        return self._probabilities(self._read_predictors(X) @ self.coef_.T)
+        return self._each_chance(X, lambda X: self._probabilities(X @ self.coef_.T))
 
     def predict(self, X: Data) -> Array:
         """Return the likeliest level of each response, in the levels of Y."""
-        return self._likeliest(self._read_predictors(X) @ self.coef_.T)
+        return self._each_row(X, lambda X: self._likeliest(X @ self.coef_.T))
 
-    def score(self, X: Data, Y: Data, sample_weight: Data = None) -> float:
-        """Return the log-likelihood per person, summed over responses."""
-        X, Y, weights = self._read_new(X, Y, sample_weight)
-        return self._log_likelihood(X @ self.coef_.T, Y, weights)
+    def _score(self, X: Array, Y: Array, weights: Array) -> float:
+        return self._log_likelihood(lambda _: X @ self.coef_.T, Y, weights)
 
     def implied_coefficients(self, standardized: bool = False) -> pd.DataFrame:
         """Return the slopes, with predictors in rows and responses in columns.

@@ -1,15 +1,14 @@
 """What the probit models with parameters for each row share."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
 from melodic_lib._inputs._arguments import check_number
+from melodic_lib._inputs._callers import called_by, warn
 from melodic_lib._inputs._columns import MAX_CELLS, check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
@@ -17,7 +16,7 @@ from melodic_lib.core._majorization import row_blocks
 from melodic_lib.core._probit import Regime, Relaxation
 from melodic_lib.core._probit_regression import Linear
 from melodic_lib.core._probit_rows import RowRule, fit_rows
-from melodic_lib.models._base import Dimensions, SeparationWarning
+from melodic_lib.models._base import Dimensions, SeparationWarning, blank_rows
 from melodic_lib.models._probit import ProbitModel
 from melodic_lib.plots._ordinal import ordinal_biplot
 
@@ -58,8 +57,16 @@ class RowModel(Dimensions, ProbitModel):
     ) -> Array:
         """Fit the model, and return the scores of the same rows.
 
-        ``y`` is ignored: it is where a Pipeline passes the target of its last step.
+        Pass frequencies by name, as ``sample_weight``. The second place is where a
+        Pipeline puts the target of its last step, so ``y`` is not used, and outside a
+        Pipeline it gives a warning.
         """
+        if y is not None and not called_by("sklearn.pipeline", "sklearn.compose"):
+            warn(
+                "fit_transform ignores its second argument, where fit takes "
+                "frequencies, because a Pipeline passes its target there. To use "
+                "frequencies, write fit_transform(Y, sample_weight=...)."
+            )
         return self.fit(Y, sample_weight).transform(Y)
 
     def _choose_penalty(self, per_row: int) -> float:
@@ -135,20 +142,27 @@ class RowModel(Dimensions, ProbitModel):
             )
         parameters, finite = self._fit_rows(below, above)
         if not finite.all():
-            warnings.warn(
+            warn(
                 f"{(~finite).sum()} row(s) have no finite score, and are left where "
                 "their loss stopped falling. Refit with a larger penalty.",
                 SeparationWarning,
-                stacklevel=3,
             )
         return parameters
 
     def _new_theta(self, codes: Array) -> Array:
         return self._new_rows(codes) @ self._row_problem()[0].T
 
+    def _scores_of(self, parameters: Array) -> Array:
+        return parameters
+
     def transform(self, Y: Data) -> Array:
-        """Score rows, with the thresholds and loadings fixed: people x dimensions."""
-        return self._new_rows(self._read_responses(Y)[0])
+        """Score rows, with the thresholds and loadings fixed: people x dimensions.
+
+        A row without any response gets NaN. In ``scores_`` such a row has the value
+        that the penalty alone gives it.
+        """
+        codes = self._read_responses(Y)
+        return blank_rows(self._scores_of(self._new_rows(codes)), codes.max(axis=1) < 0)
 
     def predict_proba(self, Y: Data) -> Array | list[Array]:
         """Score rows, and return each response's probabilities, people x levels.
@@ -156,11 +170,11 @@ class RowModel(Dimensions, ProbitModel):
         If every response has two levels, return those of the higher, people x
         responses. For a response missing in Y, they are a prediction from the others.
         """
-        return self._probabilities(self._new_theta(self._read_responses(Y)[0]))
+        return self._probabilities(self._new_theta(self._read_responses(Y)))
 
     def predict(self, Y: Data) -> Array:
         """Score rows, and return the likeliest level of every response."""
-        return self._likeliest(self._new_theta(self._read_responses(Y)[0]))
+        return self._likeliest(self._new_theta(self._read_responses(Y)))
 
     def score(self, Y: Data, sample_weight: Data = None) -> float:
         """Score rows, and return their log-likelihood per person.
@@ -168,8 +182,7 @@ class RowModel(Dimensions, ProbitModel):
         Each row is fitted to its own responses, so this favours more dimensions and
         less penalty. To choose those, hide some cells and use :meth:`predict_proba`.
         """
-        codes, weights = self._read_responses(Y, sample_weight)
-        return self._log_likelihood(self._new_theta(codes), codes, weights)
+        return self._score_responses(self._new_theta, Y, sample_weight)
 
     def _stages(self) -> dict[str, float]:
         """Return the deviance after each part of the model joins those before it."""
@@ -211,13 +224,6 @@ class RowModel(Dimensions, ProbitModel):
         """Return each threshold minus its intercept, as ``estimate``."""
         cuts = np.concatenate(self._cuts())
         return pd.DataFrame({"estimate": cuts}, self._cut_names())
-
-    def loading_table(self) -> pd.DataFrame:
-        """Return the loadings D, responses x dimensions."""
-        check_is_fitted(self)
-        return pd.DataFrame(
-            self.loadings_, list(self.response_names_), list(self.dimension_names_)
-        )
 
     def biplot(
         self,

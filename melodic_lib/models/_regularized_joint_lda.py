@@ -55,6 +55,9 @@ class RegularizedJointLDA(DiscriminantModel):
         rises or falls by less than this, and ``"lasso"`` when no weight moves by more.
     max_iter : int, optional
         The most rounds per penalty: by default 100, or 10,000 for the lasso.
+    missing_predictors : {"error", "drop"}
+        ``"drop"`` leaves out the people who lack a predictor, and predicts NaN for
+        them. ``n_dropped_`` counts them, and ``rows_used_`` flags the rows fitted.
 
     Attributes
     ----------
@@ -95,6 +98,7 @@ class RegularizedJointLDA(DiscriminantModel):
         step: float = 0.01,
         tol: float = 1e-8,
         max_iter: int | None = None,
+        missing_predictors: str = "error",
     ) -> None:
         self.alpha = alpha
         self.order = order
@@ -104,6 +108,7 @@ class RegularizedJointLDA(DiscriminantModel):
         self.step = step
         self.tol = tol
         self.max_iter = max_iter
+        self.missing_predictors = missing_predictors
 
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
         self.alphas_ = self._grid("alpha", self.alpha)

@@ -61,6 +61,9 @@ class RegularizedJointLDACV(RegularizedJointLDA):
         The last penalty of the path.
     priors, solver, max_components, step, tol, max_iter
         As in :class:`RegularizedJointLDA`.
+    missing_predictors : {"error", "drop"}
+        ``"drop"`` leaves out the people who lack a predictor, and predicts NaN for
+        them. ``n_dropped_`` counts them, and ``rows_used_`` flags the rows fitted.
 
     Attributes
     ----------
@@ -101,6 +104,7 @@ class RegularizedJointLDACV(RegularizedJointLDA):
         step: float = 0.01,
         tol: float = 1e-8,
         max_iter: int | None = None,
+        missing_predictors: str = "error",
     ) -> None:
         self.order = order
         self.error = error
@@ -114,6 +118,7 @@ class RegularizedJointLDACV(RegularizedJointLDA):
         self.step = step
         self.tol = tol
         self.max_iter = max_iter
+        self.missing_predictors = missing_predictors
 
     def _folds(self, weights: Array) -> Iterator[tuple[Array, Array]]:
         """Yield the frequency of each row in the training and in the held-out part."""

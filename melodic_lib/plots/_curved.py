@@ -96,7 +96,7 @@ def curved_biplot(
             f"predictors or given names {listed(unknown)}. Choose from "
             f"{listed(frame.columns, 30)}."
         )
-    weights = read_weights(sample_weight, len(frame))
+    weights = read_weights(sample_weight, X=X)
     typical = {name: _typical(frame[name], weights) for name in frame}
 
     def walk(name: str, values: Array, condition: dict[str, Any]) -> Array:

@@ -124,11 +124,11 @@ def test_stopping_early_warns():
     assert not model.converged_
 
 
-def test_an_unseen_profile_cannot_be_scored():
+def test_an_unseen_profile_is_scored_with_a_warning():
     without = COUNTS * (Y != [0, 0, 1]).any(axis=1)
     model = ExtendedStereotype().fit(X, Y, without)
     with pytest.warns(UserWarning, match='profiles="all"'):
-        assert model.score(X, Y, COUNTS) == -np.inf
+        assert np.isfinite(model.score(X, Y, COUNTS))
     assert model.score(X, Y, without) * without.sum() == pytest.approx(
         -model.deviance_ / 2
     )

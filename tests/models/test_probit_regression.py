@@ -177,7 +177,8 @@ def test_an_empty_level_gets_probability_zero_and_a_warning():
     assert_allclose(model.predict_proba(X)[:, [1, 2, 4, 5]], plain.predict_proba(X))
     assert not model.predict_proba(X)[:, [0, 3]].any()
     assert not model.threshold_table().isna().any(axis=None)
-    assert model.score(X[:1], ["gap"]) == -np.inf
+    with pytest.warns(UserWarning, match="half a person in 400"):
+        assert model.score(X[:1], ["gap"]) == pytest.approx(np.log(0.5 / 400))
     assert set(model.predict(X)) <= set("abcd")
 
 

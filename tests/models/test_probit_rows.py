@@ -55,7 +55,7 @@ def test_training_rows_scored_afresh_get_their_own_scores(model, Y):
     assert_allclose(model.transform(Y), model.scores_, atol=1e-4)
     assert_allclose(-2 * len(Y) * model.score(Y), model.deviance_, rtol=1e-6)
     assert_allclose(model.scores_.mean(axis=0), 0, atol=1e-10)
-    assert_allclose(model.transform(np.full((1, 6), np.nan)), 0, atol=1e-10)
+    assert np.isnan(model.transform(np.full((1, 6), np.nan))).all()
     assert_allclose(np.sum(model.predict_proba(Y), axis=2), 1)
     assert (model.predict(Y[:1]) == 0).all()
 
@@ -192,7 +192,8 @@ def test_yes_no_responses_get_one_matrix_of_probabilities(Y):
 def test_fit_transform_takes_frequencies_by_name_only(model, Y):
     counts = np.arange(len(Y)) % 3 + 1
     model = clone(model)
-    model.fit_transform(Y, counts)
+    with pytest.warns(UserWarning, match=r"write fit_transform\(Y, sample_weight"):
+        model.fit_transform(Y, counts)
     assert model.n_people_ == len(Y)
     model.fit_transform(Y, sample_weight=counts)
     assert model.n_people_ == counts.sum()

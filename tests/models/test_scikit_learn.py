@@ -24,10 +24,8 @@ Y = pd.DataFrame((rng.random((200, 4)) < expit(ODDS)) * 1, columns=list("wxyz"))
 # The checks' data are tiny and often separated, which the models rightly report.
 quiet = pytest.mark.filterwarnings("ignore::UserWarning")
 
-KEYWORD = "passes the responses as y=, and ours are Y=; run below with that renamed"
 CANNOT_APPLY = {
-    "check_n_features_in_after_fitting": KEYWORD,
-    "check_sample_weight_equivalence_on_dense_data": KEYWORD,
+    "check_sample_weight_equivalence_on_dense_data": "needs a penalty; see below"
 }
 
 
@@ -42,33 +40,14 @@ def test_estimator_checks(model):
     }
 
 
-def with_lower_case_y(model):
-    class Renamed(type(model)):
-        def fit(self, X, y, sample_weight=None):
-            return super().fit(X, y, sample_weight)
-
-        def score(self, X, y, sample_weight=None):
-            return super().score(X, y, sample_weight)
-
-    Renamed.__name__ = name(model)
-    return Renamed(**model.get_params())
-
-
-@quiet
-@pytest.mark.parametrize("model", WITH_PREDICTORS, ids=name)
-def test_feature_count_check(model):
-    renamed = with_lower_case_y(model)
-    estimator_checks.check_n_features_in_after_fitting(name(model), renamed)
-
-
 # This check has 30 predictors for 15 people, which only a penalty can fit. Each
 # model's own tests compare weights with repeated rows.
 @pytest.mark.parametrize(
     "model", [Melodic(1, ridge=1), ProbitRegression(ridge=1)], ids=name
 )
 def test_weight_check(model):
-    renamed = with_lower_case_y(model.set_params(tol=1e-11))
-    estimator_checks.check_sample_weight_equivalence_on_dense_data(name(model), renamed)
+    model = clone(model).set_params(tol=1e-11)
+    estimator_checks.check_sample_weight_equivalence_on_dense_data(name(model), model)
 
 
 # Every other check calls fit(X, y) on continuous X. These models take graded responses
