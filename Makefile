@@ -34,7 +34,7 @@ book: .venv/installed
 	$(RUN) tools.book build
 
 lab: .venv/installed
-	$(RUN) jupyterlab book
+	$(RUN) jupyterlab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/book/index.ipynb
 
 test: .venv/installed
 	$(RUN) ruff check .

@@ -8,16 +8,12 @@ exclude_patterns: [_build, ".*", "**.ipynb_checkpoints", book/reference/measured
 execute:
   execute_notebooks: "off"
 
-bibtex_bibfiles:
-  - book/references.bib
-  - book/logistic_distance/references.bib
-  - book/stereotype/references.bib
-  - book/joint_lda/references.bib
-  - book/ordinal_probit/references.bib
+bibtex_bibfiles: [book/references.bib]
 
 parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
+# tools/repository.py adds the source and Binder buttons when the workflow builds the book.
 launch_buttons:
   binderhub_url: ""
 
@@ -37,6 +33,7 @@ sphinx:
     live_figures: book/_ext
   config:
     language: en
+    numfig_format: {figure: Figure %s}
     bibtex_default_style: plain
     autodoc_typehints: none
     autodoc_member_order: bysource

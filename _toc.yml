@@ -2,23 +2,27 @@ format: jb-book
 root: book/index
 parts:
   - caption: Foundations
+    numbered: 1
     chapters:
       - file: book/foundations/introduction
       - file: book/foundations/notation
       - file: book/foundations/data
       - file: book/foundations/majorization
   - caption: MELODIC
+    numbered: 1
     chapters:
       - file: book/melodic/model
       - file: book/melodic/drugs
       - file: book/melodic/nesda
       - file: book/melodic/penalties
   - caption: The logistic distance model
+    numbered: 1
     chapters:
       - file: book/logistic_distance/model
       - file: book/logistic_distance/standard_errors
       - file: book/logistic_distance/nesda
   - caption: The extended stereotype model
+    numbered: 1
     chapters:
       - file: book/stereotype/model
       - file: book/stereotype/alcohol
@@ -26,18 +30,21 @@ parts:
       - file: book/stereotype/selection
       - file: book/stereotype/nesda
   - caption: Joint LDA
+    numbered: 1
     chapters:
       - file: book/joint_lda/model
       - file: book/joint_lda/regularized
       - file: book/joint_lda/drugs
       - file: book/joint_lda/simulation
   - caption: Ordinal probit models
+    numbered: 1
     chapters:
       - file: book/ordinal_probit/model
       - file: book/ordinal_probit/conscripts_serology
       - file: book/ordinal_probit/drug_regression
       - file: book/ordinal_probit/drug_components
   - caption: In practice
+    numbered: 1
     chapters:
       - file: book/practice/own_data
       - file: book/practice/which_model

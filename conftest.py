@@ -5,26 +5,19 @@ from pathlib import Path
 
 import matplotlib
 import pytest
-from nbval.kernel import RunningKernel
 
 from tools.notebooks import needs_drug_data, why_no_drug_data
 
 # Stored outputs never come from patient data, and tests never use the network.
 os.environ.pop("MELODIC_NESDA", None)
+os.environ.pop("MELODIC_MISMATCH", None)  # a failed comparison raises
 os.environ["MELODIC_OFFLINE"] = "1"
+os.environ["MELODIC_STORED_OUTPUTS"] = "1"  # live maps leave out their script
 if "MELODIC_DATA" in os.environ:  # chapters run in their own folders
     os.environ["MELODIC_DATA"] = str(Path(os.environ["MELODIC_DATA"]).resolve())
 matplotlib.use("agg")
 
 collect_ignore_glob = ["book/_ext/*", "*/__main__.py"]
-
-
-def _execute_with_history(self, source, allow_stdin=None):
-    return self.kc.execute(source, allow_stdin=allow_stdin, stop_on_error=False)
-
-
-# nbval keeps no history, and without it IPython ignores the semicolon that ends a cell.
-RunningKernel.execute_cell_input = _execute_with_history
 
 
 def _needs_drug_data(item, cache):

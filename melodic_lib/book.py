@@ -38,7 +38,7 @@ __all__ = [
     "table",
 ]
 
-# myst-nb's glue reads outputs of this type, and Jupyter does not display them.
+# The type of myst-nb's glue. An empty HTML twin keeps every viewer from showing it.
 _GLUE_TYPE = "application/papermill.record/text/plain"
 
 
@@ -98,10 +98,11 @@ def table(
 
 
 def quote(spec: str = ",.2f", /, **values: Any) -> None:
-    """Make values available to the prose, as ``{glue:text}`name```.
+    """Record values for the prose, which names one as ``{{name}}``.
 
     Floats are formatted by ``spec``, whole numbers get thousands separators, and
-    text is kept. Nothing is displayed.
+    text is kept. Nothing is displayed. ``make refresh`` writes the values into the
+    chapter's text, and myst-nb's ``glue:text`` role can read them too.
 
     Examples
     --------
@@ -117,4 +118,5 @@ def quote(spec: str = ",.2f", /, **values: Any) -> None:
             value = format(value, form).replace("-", "−")
         if get_ipython() is not None:
             scrap = {"name": name, "mime_prefix": _GLUE_TYPE.removesuffix("text/plain")}
-            display({_GLUE_TYPE: repr(value)}, raw=True, metadata={"scrapbook": scrap})
+            record = {_GLUE_TYPE: repr(value), "text/html": ""}
+            display(record, raw=True, metadata={"scrapbook": scrap})

@@ -17,7 +17,7 @@ def refuse(reason):
 
 @pytest.fixture(scope="session")
 def html(tmp_path_factory):
-    return build(tmp_path_factory.mktemp("book"), run=False, quiet=True)
+    return build(tmp_path_factory.mktemp("book"), run=False)[0]
 
 
 @pytest.fixture(scope="session")

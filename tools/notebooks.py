@@ -5,17 +5,17 @@ import io
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+from nbformat import NotebookNode
 from PIL import Image
 
 ROOT = Path(__file__).resolve().parent.parent
-_KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
 def chapters(root: Path = ROOT) -> list[Path]:
@@ -44,8 +44,11 @@ def why_no_drug_data() -> str:
     return ""
 
 
-def run_all(paths: Sequence[Path]) -> None:
-    """Run the notebooks in place, one per core. Those without their data stay as is."""
+def run_all(paths: Sequence[Path]) -> Iterator[tuple[Path, NotebookNode]]:
+    """Run the notebooks, one per core, and yield each with its new outputs.
+
+    Those that lack their data are left out.
+    """
     skipped = [p for p in paths if needs_drug_data(p) and why_no_drug_data()]
     if skipped:
         print(why_no_drug_data())
@@ -56,44 +59,39 @@ def run_all(paths: Sequence[Path]) -> None:
     runnable = [path for path in paths if path not in skipped]
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    with ProcessPoolExecutor(
-        max(1, min(len(runnable), os.cpu_count() or 1, 8))
-    ) as pool:
-        for path, seconds in zip(runnable, pool.map(_run, runnable), strict=True):
+    os.environ["MELODIC_STORED_OUTPUTS"] = "1"  # live maps leave out their script
+    workers = max(1, min(len(runnable), os.cpu_count() or 1, 8))
+    with ProcessPoolExecutor(workers) as pool:
+        runs = pool.map(_run, runnable)
+        for path, (notebook, seconds) in zip(runnable, runs, strict=True):
             print(f"ran {_name(path)} in {seconds:.0f} s", flush=True)
+            yield path, notebook
 
 
 def _name(path: Path) -> str:
     return f"{path.parent.name}/{path.name}"
 
 
-def _run(path: Path) -> float:
+def _run(path: Path) -> tuple[NotebookNode, float]:
     started = time.perf_counter()
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(
         notebook,
         timeout=900,
-        kernel_name=_KERNEL["name"],
+        kernel_name="python3",
         extra_arguments=["--log-level=ERROR"],
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": str(path.parent)}},
     ).execute()
-    notebook.metadata = {
-        "kernelspec": _KERNEL,
-        "language_info": {"name": "python", "pygments_lexer": "ipython3"},
-    }
-    notebook.nbformat_minor = 5
-    for number, cell in enumerate(notebook.cells):
-        cell.id = f"cell-{number}"
+    for cell in notebook.cells:
         for output in cell.get("outputs", ()):
             if output.get("name") == "stderr":
                 # A warning's text holds paths, which differ between machines.
                 raise RuntimeError(f"{_name(path)} wrote to stderr:\n{output.text}")
             if "image/png" in output.get("data", ()):
                 output.data["image/png"] = _shrink(output.data["image/png"])
-    nbformat.write(notebook, path)
-    return time.perf_counter() - started
+    return notebook, time.perf_counter() - started
 
 
 def _shrink(png: str) -> str:
