@@ -59,7 +59,10 @@ def test_a_categorical_response_keeps_its_own_yes():
     assert response_confusion(true[:2], ["ill"] * 2).loc["y", "true 1"] == 2
 
 
-@pytest.mark.parametrize(("level", "cell"), [(0, 3), (1, 0), ("no", 3), ("Yes", 0)])
+@pytest.mark.parametrize(
+    ("level", "cell"),
+    [(0, 3), (1, 0), ("no", 3), ("Yes", 0), ("present", 0), ("absent", 3), ("ja", 0)],
+)
 def test_a_level_that_occurs_alone_is_recognized(level, cell):
     assert response_confusion([level] * 3, [level] * 3).iloc[0, cell] == 3
 
@@ -102,3 +105,14 @@ def test_the_scorers_drive_a_search_with_any_model(model):
 def test_predictions_that_do_not_fit_are_refused(metric, pred, message):
     with pytest.raises(ValueError, match=message):
         metric(pd.DataFrame(TRUE, columns=[*"abc"]), pred)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_weights_in_another_order_are_refused(metric):
+    weights = pd.Series(np.arange(120.0))[::-1]
+    with pytest.raises(ValueError, match="indexes of Y_true and sample_weight"):
+        metric(pd.DataFrame(TRUE), PRED, sample_weight=weights)
+
+
+def test_an_error_rate_needs_no_order_of_the_levels():
+    assert joint_error(["cat", "dog"], ["cat", "cat"]) == 0.5

@@ -31,8 +31,8 @@ class Sample:
     responses: ResponseCoding
     #: Which of the rows that were given are here.
     kept: Array
-    #: Whether any of the rows that were given had a frequency other than 1.
-    weighted: bool = False
+    #: The frequencies of all the rows that were given, unless each is 1.
+    frequencies: Array | None = None
     #: How many people were dropped for missing predictors, and how many lacked each.
     n_dropped: float = 0.0
     gaps: dict[str, float] = field(default_factory=dict)
@@ -61,7 +61,7 @@ class Sample:
         predictors = None if X is None else as_frame(X, "X")
         responses = as_frame(Y, "Y")
         weights = read_weights(sample_weight, X=X, Y=Y)
-        weighted, kept = bool((weights != 1).any()), weights > 0
+        frequencies, kept = None if (weights == 1).all() else weights, weights > 0
         n_dropped, gaps = 0.0, dict[str, float]()
         if drop and predictors is not None:
             incomplete, gaps = _find_gaps(predictors, weights)
@@ -95,7 +95,7 @@ class Sample:
             coding,
             levels,
             kept,
-            weighted,
+            frequencies,
             n_dropped,
             gaps,
         )
@@ -127,7 +127,11 @@ class Sample:
         levels = {name: own for name, own in coding.levels.items() if name in left}
         coded = [name in left for name in coding.columns for _ in coding.names_of(name)]
         predictors = replace(coding, columns=left, levels=levels)
-        return replace(self, X=self.X[:, coded], predictors=predictors)
+        frequencies = self.frequencies
+        if self.gaps.keys() & columns:  # the rest of X cannot show who was dropped
+            frequencies = self.kept * (1.0 if frequencies is None else frequencies)
+        X = self.X[:, coded]
+        return replace(self, X=X, predictors=predictors, frequencies=frequencies)
 
     def require_complete(self, model: str) -> None:
         """Refuse missing responses, for a model that needs whole profiles."""

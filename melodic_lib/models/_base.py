@@ -1,6 +1,5 @@
 """What every estimator shares: reading the data, warning, reporting."""
 
-from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
@@ -69,24 +68,17 @@ class Model(BaseEstimator):
         frequencies, and whoever it left out stays out.
         """
         X, Y = self._name_tables(data)
-        if sample_weight is not None or not self.__sklearn_is_fitted__():
+        known = self._sample if self.__sklearn_is_fitted__() else None
+        if sample_weight is not None or known is None or known.frequencies is None:
             return self._read(X, Y, sample_weight)
-        known = self._sample
-        if (known.weighted or known.gaps) and len(as_frame(Y, "Y")) == len(known.kept):
-            weights = np.zeros(len(known.kept))
-            weights[known.kept] = known.weights
-            with nullcontext() if known.weighted else suppress(ValueError):
-                given = self._read(X, Y, weights)
-                if all(map(np.array_equal, (given.X, given.Y), (known.X, known.Y))):
-                    return replace(
-                        known, predictors=given.predictors, responses=given.responses
-                    )
-        if known.weighted:
-            raise ValueError(
-                "model was fitted with frequencies, but not to exactly these rows. "
-                "Pass the frequencies of these rows as sample_weight."
-            )
-        return self._read(X, Y, None)
+        if len(as_frame(Y, "Y")) == len(known.frequencies):
+            given = self._read(X, Y, known.frequencies)
+            if all(map(np.array_equal, (given.X, given.Y), (known.X, known.Y))):
+                return replace(given, n_dropped=known.n_dropped, gaps=known.gaps)
+        raise ValueError(
+            "model was fitted with frequencies, but not to exactly these rows. Pass "
+            "the frequencies of these rows as sample_weight."
+        )
 
     def _name_tables(self, data: tuple[Data, ...]) -> tuple[Data, Data]:
         if len(data) > 1:

@@ -70,3 +70,18 @@ def test_bad_arguments_are_named(long):
         from_long(long[:0], *ROLES)
     with pytest.raises(TypeError, match="DataFrame"):
         from_long(long.to_numpy(), *ROLES)
+
+
+def test_a_person_may_be_named_by_several_columns():
+    rows = [
+        (site, number, item, int(site == "B"), 20 + number)
+        for site in "BA"
+        for number in (1, 2)
+        for item in ("cough", "rash")
+    ]
+    long = pd.DataFrame(rows, columns=["site", "id", "item", "answer", "age"])
+    X, Y = from_long(long, ["site", "id"], "item", "answer")
+    assert list(X) == ["age"] and X.index.names == ["site", "id"]
+    assert Y["rash"].to_dict() == {("B", 1): 1, ("B", 2): 1, ("A", 1): 0, ("A", 2): 0}
+    with pytest.raises(ValueError, match=r"Person \('B', 1\) has more than one row"):
+        from_long(pd.concat([long, long]), ["site", "id"], "item", "answer")
