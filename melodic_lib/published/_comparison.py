@@ -48,6 +48,8 @@ class Cell:
         if not isfinite(self.value):
             return "missing"
         number = self.number
+        if number.varies and not self.fault:
+            return "{:g} to {:g}".format(*number.varies)
         whole = number.decimals == 0 and abs(self.value - round(self.value)) < 1e-8
         further = self.fault or not (number.ours or number.sampled)
         return _rounded(self.value, number.decimals + bool(further and not whole))

@@ -198,3 +198,17 @@ def test_the_last_bits_do_not_show():
         return repr(compare("melodic/cocaine-quality", value))
 
     assert shown(89.825 + 1e-13) == shown(89.825 - 1e-13)
+
+
+def test_a_value_that_rounding_error_moves_is_shown_as_its_range_and_held_to_it():
+    def shown(count):
+        values = published_values("joint_lda/regularized-confusion").astype(float)
+        values.loc["second order"] = 6, count
+        return repr(
+            compare("joint_lda/regularized-confusion", values, std_error=values)
+        )
+
+    assert shown(635) == shown(638)
+    assert "625 to 650 (688)" in shown(635)
+    with pytest.raises(MismatchError, match="allowed 625 to 650"):
+        shown(688)
