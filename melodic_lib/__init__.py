@@ -2,6 +2,7 @@
 
 from melodic_lib._inputs._long import from_long
 from melodic_lib._io._read_table import read_table
+from melodic_lib._io._save_table import save_table
 from melodic_lib.inference._bootstrap import bootstrap
 from melodic_lib.inference._bootstrap_result import BootstrapResult
 from melodic_lib.inference._comparison import (
@@ -49,5 +50,6 @@ __all__ = [
     "likelihood_ratio_test",
     "polychoric",
     "read_table",
+    "save_table",
     "select_stereotype",
 ]

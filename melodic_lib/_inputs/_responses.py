@@ -9,6 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
+from melodic_lib._inputs._codes import is_no_yes, is_yes, label_numbers
 from melodic_lib._inputs._columns import MAX_LEVELS, as_frame, has_names, listed
 from melodic_lib._typing import Array, Data
 
@@ -16,13 +17,6 @@ Kind = Literal["binary", "ordinal"]
 DECLARE = "pd.Categorical(..., categories=[...], ordered=True)"
 #: The code of a level that the fit did not have, where it is not refused.
 UNSEEN = -2
-
-#: Pairs of words of which the second counts as 1, in whatever order they come.
-_NO_YES = [
-    *[("no", "yes"), ("n", "y"), ("false", "true"), ("absent", "present")],
-    *[("nee", "ja"), ("nein", "ja"), ("non", "oui"), ("no", "sí"), ("no", "sì")],
-    ("no", "si"),
-]
 
 
 def _key(value: Any) -> Any:
@@ -235,12 +229,12 @@ def _binary_levels(column: pd.Series) -> tuple[Any, ...]:
             "model needs two. Recode it as yes/no, with NaN for missing answers, or "
             "use ProbitRegression if the levels are ordered."
         )
-    keys = tuple(map(_key, values))
-    if keys in _NO_YES or keys[::-1] in _NO_YES:
-        return tuple(values if keys in _NO_YES else values[::-1])
+    for order in (values, values[::-1]):
+        if is_no_yes(order):
+            return tuple(order)
     if isinstance(column.dtype, pd.CategoricalDtype):
         return tuple(values)
-    if all(map(pd.api.types.is_number, keys)):
+    if all(pd.api.types.is_number(_key(value)) for value in values):
         return _ascending(values)
     raise ValueError(
         f"Response {name!r} has the levels {listed(values)}, and it is not clear "
@@ -280,8 +274,7 @@ def paired_levels(
     if len(found) == 2:
         return _binary_levels(pd.Series(list(found.values()), name=name))
     ((key, value),) = found.items()
-    is_yes = key in (1, 2) or any(key == yes for _, yes in _NO_YES)
-    return (None, value) if is_yes else (value, None)
+    return (None, value) if key in (1, 2) or is_yes(value) else (value, None)
 
 
 def _ordinal_levels(column: pd.Series) -> tuple[Any, ...]:
@@ -291,7 +284,7 @@ def _ordinal_levels(column: pd.Series) -> tuple[Any, ...]:
         values = [
             level for level in column.cat.categories.tolist() if _key(level) != ""
         ]
-        if tuple(map(_key, values[::-1])) in _NO_YES:  # as labelled 1 = yes, 2 = no
+        if is_no_yes(values[::-1]):  # as labelled 1 = yes, 2 = no
             values.reverse()
     elif all(pd.api.types.is_number(_key(value)) for value in values):
         if fractions := [value for value in values if _key(value) % 1]:
@@ -303,6 +296,8 @@ def _ordinal_levels(column: pd.Series) -> tuple[Any, ...]:
         values = list(_ascending(values))
     elif len(values) == 2:
         return _binary_levels(column)
+    elif numbers := label_numbers(values):  # "1. Never", "2. Seldom", ...
+        values = [values[position] for position in np.argsort(numbers)]
     else:
         raise ValueError(
             f"Response {name!r} holds words with no stated order ({listed(values)}). "

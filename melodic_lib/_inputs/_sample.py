@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from melodic_lib._inputs._callers import warn
+from melodic_lib._inputs._codes import detached_codes, label_numbers, name_codes
 from melodic_lib._inputs._columns import as_frame, has_names, listed
 from melodic_lib._inputs._predictors import (
     PredictorCoding,
@@ -36,6 +38,8 @@ class Sample:
     #: How many people were dropped for missing predictors, and how many lacked each.
     n_dropped: float = 0.0
     gaps: dict[str, float] = field(default_factory=dict)
+    #: What was said about values that may be codes for no answer.
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def read(
@@ -87,7 +91,7 @@ class Sample:
             flat = np.ndim(Y) == 1 if hasattr(Y, "ndim") else np.asarray(Y).ndim == 1
             levels, codes = ResponseCoding.learn(responses, kind, has_names(Y), flat)
         index = responses.index
-        return cls(
+        sample = cls(
             matrix,
             codes,
             weights,
@@ -99,13 +103,39 @@ class Sample:
             n_dropped,
             gaps,
         )
+        for doubt in (doubts := sample._find_doubts()):
+            warn(doubt)
+        return replace(sample, doubts=doubts)
+
+    def _find_doubts(self) -> tuple[str, ...]:
+        """Point out values that look like a code for no answer."""
+        found = {}
+        for name, column in zip(self.predictors.names, self.X.T, strict=True):
+            if name in self.predictors.columns:  # a category has its own dummy
+                found[name] = detached_codes(column, self.weights)
+        for (name, levels), codes in zip(
+            self.responses.levels.items(), self.Y.T, strict=True
+        ):
+            if levels != (0, 1) and (numbers := label_numbers(levels)):
+                counts = np.bincount(codes + 1, self.weights, len(levels) + 1)[1:]
+                # Levels without a zero are a rating, not a count with a thin tail.
+                apart = detached_codes(
+                    np.array(numbers), counts, () if 0 in numbers else numbers
+                )
+                used = np.flatnonzero(counts)
+                found[name] = [levels[c] for c in used if numbers[c] in apart]
+        return tuple(
+            f"{sentence}. If that means no answer, make it missing before you fit: "
+            f"data[{name!r}] = data[{name!r}].mask(data[{name!r}].isin({codes}))."
+            for sentence, name, codes in name_codes(found)
+        )
 
     def notes(self) -> list[str]:
         """State how the data were coded, and who was left out."""
         notes = self.responses.notes() + self.predictors.notes()
         if self.gaps:
             notes.append(f"People left out for a missing value: {_counted(self.gaps)}.")
-        return notes
+        return notes + [f"Warning: {doubt}" for doubt in self.doubts]
 
     def reweighted(self, weights: Array) -> Self:
         """Return the same people with other frequencies, as in a bootstrap resample."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from melodic_lib._inputs._codes import detached_codes, name_codes
 from melodic_lib._inputs._columns import MAX_LEVELS, listed, lookalikes
 from melodic_lib._io._files import Cell, Missing
 
@@ -29,6 +30,9 @@ _NUMBER = {
 _SIMPLE = re.compile(r"-?[0-9]+\.?[0-9]*")
 #: Digits that would not survive as a number: leading zeros, or too many for a float.
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}")
+#: The numbers of the boxes that someone ticked, and two that could be one decimal.
+_BOXES = re.compile(r"\d{1,2}(?: ?[,;|] ?\d{1,2})+")
+_TWO_BOXES = re.compile(r"([1-9]?\d)(?:,([1-9]\d?))?")
 _WITH_UNIT = re.compile(r"-?[€$£] ?[-\d.,]+|[-\d.,]+ ?[%€]")
 
 
@@ -99,7 +103,7 @@ def read_cells(
         example = listed(next(iter(alike.values())))
         notes.append(f"Kept mixed spellings such as {example} in {listed(alike)}.")
 
-    mark = decimal or _find_decimal(numeric, separator, notes)
+    mark = decimal or _settle_commas(numeric, separator, notes)
     table = {}
     for name in cells:
         found: list[Any] = [_number(cell, mark) for cell in numeric.get(name, ())]
@@ -118,7 +122,18 @@ def read_cells(
         table[name] = narrowest(
             pd.Series(np.array([*found, np.nan], object)[positions])
         )
+    scales = {name: column for name, column in table.items() if name not in text}
+    note_codes({name: detached_codes(column) for name, column in scales.items()}, notes)
     return pd.DataFrame(table)
+
+
+def note_codes(found: dict[str, list[Any]], notes: list[str]) -> None:
+    """Report values that stand apart from the scale of their column."""
+    for sentence, name, codes in name_codes(found):
+        notes.append(
+            f"{sentence}. If that means no answer, pass missing={ {name: codes} }, "
+            "with an entry for each such column."
+        )
 
 
 def narrowest(column: pd.Series) -> pd.Series:
@@ -135,17 +150,65 @@ def _note_stray_text(column: pd.Series, values: list[Cell], notes: list[str]) ->
     """Report a column that stays text although it was probably meant as numbers."""
     words = [cell for cell in values if not is_number(cell)]
     mostly_numbers = column.isin(words).sum() <= column.isin(values).sum() / 2
-    if words and (mostly_numbers or all(_WITH_UNIT.fullmatch(str(w)) for w in words)):
+    if all(_BOXES.fullmatch(str(word)) for word in words):
+        return  # lists of ticked boxes, or no words at all
+    if mostly_numbers or all(_WITH_UNIT.fullmatch(str(word)) for word in words):
         notes.append(
             f"Kept {column.name!r} as text because of {listed(words, 3)}, first in row "
             f"{column.isin(words).idxmax()}. Correct that, or list it in missing."
         )
 
 
-def _find_decimal(
-    columns: dict[str, list[Cell]], separator: str | None, notes: list[str]
+def _as_boxes(values: list[Cell]) -> str | None:
+    """Say whether cells such as "1,2" are "likely" or "possible" lists of boxes."""
+    firsts, pairs = set(), []
+    for cell in values:
+        if not (match := _TWO_BOXES.fullmatch(as_text(cell))):
+            return None
+        firsts.add(int(match[1]))
+        if match[2]:
+            pairs.append((int(match[1]), int(match[2])))
+    # Decimals end in any digit. Boxes come in order, and never twice in one cell, and
+    # one person's second box is another's first.
+    if not pairs or not all(0 < a < b <= 30 or a != b in firsts for a, b in pairs):
+        return None
+    known = firsts.intersection(b for _, b in pairs)
+    return "likely" if len(known) > 1 and all(a < b for a, b in pairs) else "possible"
+
+
+def _settle_commas(
+    numeric: dict[str, list[Cell]], separator: str | None, notes: list[str]
 ) -> str:
-    """Return the decimal mark, from the numbers that can be read in one way only."""
+    """Take lists of ticked boxes out of ``numeric``, and return the decimal mark."""
+    odds = {name: _as_boxes(values) for name, values in numeric.items()}
+    others = {name: values for name, values in numeric.items() if not odds[name]}
+    proof = _evidence(others)[0] if any(odds.values()) else {}
+    lists, doubts = {}, {}
+    for name, chance in odds.items():
+        if not (chance or separator == ","):
+            continue
+        cells = [c for c in numeric[name] if isinstance(c, str) and "," in c]
+        cells = [c for c in cells if _number(c, ".") is None]
+        several = len(cells) > 1
+        if (chance and several and "." in proof) or (chance == "likely" and not proof):
+            lists[name] = cells[0]
+            del numeric[name]
+        elif cells and (several or separator != ";"):
+            doubts[name] = cells[0]
+    for found, how, remedy in [
+        (lists, "text", "If they are decimals, pass decimal=','."),
+        (doubts, "a number", "If they list ticked boxes, name the column in text."),
+    ]:
+        if found:
+            cell = next(iter(found.values()))
+            notes.append(
+                f"Read cells like {cell!r} in column {listed(found)} as {how}. {remedy}"
+            )
+    return _find_decimal(numeric, separator, notes)
+
+
+def _evidence(columns: dict[str, list[Cell]]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return, by mark, a cell that proves it the decimal mark, and one in doubt."""
     proof, doubt = {}, {}
     for name, values in columns.items():
         for cell in values:
@@ -157,6 +220,14 @@ def _find_decimal(
                     proof[marks[0]] = f"{cell!r} in column {name!r}"
                 else:
                     doubt["." if "." in cell else ","] = f"{cell!r} in column {name!r}"
+    return proof, doubt
+
+
+def _find_decimal(
+    columns: dict[str, list[Cell]], separator: str | None, notes: list[str]
+) -> str:
+    """Return the decimal mark, from the numbers that can be read in one way only."""
+    proof, doubt = _evidence(columns)
     remedy = "Pass decimal='.' or decimal=',', or name the column in text."
     if len(proof) == 2:
         raise ValueError(
@@ -169,8 +240,6 @@ def _find_decimal(
             f"thousands. {remedy}"
         )
     mark, group = ",." if "," in proof else ".,"
-    if mark == separator:  # such a cell can also list the options that someone ticked
-        notes.append(f"Read {proof[mark]} as a number with a decimal comma.")
     if group in doubt:
         notes.append(
             f"Read {doubt[group]} as thousands, since {proof[mark]} has the decimal "

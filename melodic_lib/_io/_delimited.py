@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from melodic_lib._inputs._columns import listed
-from melodic_lib._io._files import MAX_FILE_CELLS, Cell, Grid, check_limit, tidy
+from melodic_lib._io._files import MAX_FILE_CELLS, Grid, Rows, check_limit, tidy
 
 _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -40,7 +40,7 @@ def read_delimited(
     separator = separator or _find_separator(text, notes)
     check_limit(text.count(separator) + text.count("\n"), MAX_FILE_CELLS, "cells")
 
-    rows: dict[int, list[Cell]] = {}
+    rows: Rows = {}
     number, spanning, quoted = 0, [], '"' in text
     try:
         # The added row is swallowed if, and only if, a quotation mark is left open.

@@ -1,5 +1,6 @@
 """What the readers of all file formats share."""
 
+import datetime
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,13 +17,15 @@ MAX_FILE_CELLS = 20_000_000
 
 #: Tidy text, which is empty for a blank, or a number that a workbook stores as one.
 Cell = str | float
+#: Rows by their number in the file.
+Rows = dict[int, list[Cell]]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not blank, by their number in the file."""
+    """The rows that are not blank."""
 
-    rows: dict[int, list[Cell]]
+    rows: Rows
     #: Whether the rows come from a text file, where all should be equally long.
     delimited: bool
 
@@ -46,26 +49,47 @@ def require(package: str) -> ModuleType:
         return import_module(package)
     except ImportError as error:
         raise ImportError(
-            f"Reading this file needs {package}, which is part of the io extra. Run "
-            f"`pip install {package}`, or save the data as CSV."
+            f"This file format needs {package}, which is part of the io extra. Run "
+            f"`pip install {package}`."
         ) from error
 
 
 @contextmanager
-def opening(what: str, remedy: str) -> Iterator[None]:
+def opening(failure: str, remedy: str) -> Iterator[None]:
     """Turn the many exceptions of other people's parsers into one message."""
     try:
         yield
     except (MemoryError, PermissionError, TooLargeError):
         raise
     except Exception as error:
-        raise ValueError(f"Cannot open it as {what} ({error}). {remedy}") from error
+        raise ValueError(f"{failure} ({error}). {remedy}") from error
 
 
 def tidy(text: str) -> str:
     """Strip spaces and padding, and store accents in one way."""
     text = text.strip().strip("\0\ufeff\u200b").strip()
     return text if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def as_cell(value: Any) -> Cell:
+    """Return a stored value as a cell. Dates and booleans become text."""
+    if isinstance(value, float) or (type(value) is int and abs(value) < 10**15):
+        return float(value)
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    return "" if value is None else tidy(str(value))
+
+
+def filled(row: list[Cell]) -> list[Cell]:
+    """Return the cells that are not blank."""
+    return [cell for cell in row if cell != ""]
+
+
+def quoted(rows: Rows) -> str:
+    """Name some rows for a message, each by its number and its first cell."""
+    shown = [f"row {n} ({str(filled(r)[0])[:60]!r})" for n, r in rows.items()]
+    more = f" and {len(shown) - 5} more" if len(shown) > 5 else ""
+    return ", ".join(shown[:5]) + more
 
 
 class Missing:

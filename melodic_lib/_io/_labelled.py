@@ -7,11 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from melodic_lib._inputs._codes import detached_codes
 from melodic_lib._inputs._columns import listed
-from melodic_lib._io._cells import as_text, narrowest
+from melodic_lib._io._cells import as_text, narrowest, note_codes
 from melodic_lib._io._files import (
     MAX_FILE_CELLS,
     Missing,
+    as_cell,
     check_limit,
     opening,
     require,
@@ -34,7 +36,8 @@ def read_labelled(
     """Return the data, with a fully labelled column as an ordered categorical."""
     read = getattr(require("pyreadstat"), f"read_{kind}")
     remedy = "Pass its encoding if it is an old file, or else export it again."
-    with opening("an SPSS file" if kind == "sav" else "a Stata file", remedy):
+    what = "an SPSS file" if kind == "sav" else "a Stata file"
+    with opening(f"Cannot open it as {what}", remedy):
         _, meta = read(str(file), metadataonly=True, encoding=encoding)
         width = max(meta.number_columns, 1)
         check_limit((meta.number_rows or 0) * width, MAX_FILE_CELLS, "cells")
@@ -47,7 +50,7 @@ def read_labelled(
     if data.empty:
         raise ValueError("The file has no rows. Export the data again.")
 
-    table, declared_in = {}, defaultdict(list)
+    table, detached, declared_in = {}, {}, defaultdict(list)
     for name in data:
         column = data[name]
         labels = meta.variable_value_labels.get(name, {})
@@ -61,17 +64,22 @@ def read_labelled(
         absent |= {code for code, label in labels.items() if label in stated}
         column = column.astype(object).mask(column.isin(absent) | column.isna())
         labels = {code: label for code, label in labels.items() if code not in absent}
+        codes = column.map(_plain, na_action="ignore").infer_objects()
+        numbered = [code for code in labels if isinstance(code, int | float)]
+        apart = detached_codes(codes, labelled=numbered)
         if use_labels and labels and set(seen) - absent <= set(labels):
-            table[name] = _categorical(column, labels, notes)
+            table[name] = _categorical(column, labels, apart, notes)
             continue
+        detached[name] = [code for code in apart if code in seen]
         if use_labels and labels:
             notes.append(
                 f"Kept the codes of {name!r}, since only some have a label: "
                 f"{_described(list(labels), labels)}."
             )
-        table[name] = narrowest(column.map(_plain, na_action="ignore"))
-    for codes, names in declared_in.items():
-        notes.append(f"Took {codes} for missing in {listed(names)}, as the file says.")
+        table[name] = narrowest(codes)
+    for shown, names in declared_in.items():
+        notes.append(f"Took {shown} for missing in {listed(names)}, as the file says.")
+    note_codes(detached, notes)
     return pd.DataFrame(table)
 
 
@@ -86,26 +94,34 @@ def _declared(code: Any, name: str, meta: Any) -> bool:
 
 
 def _described(codes: list[Any], labels: dict[Any, str]) -> str:
-    shown = [as_text(c) + (f" ({labels[c]!r})" if c in labels else "") for c in codes]
+    shown = [
+        as_text(as_cell(c)) + (f" ({labels[c]!r})" if c in labels else "")
+        for c in codes
+    ]
     return ", ".join(shown[:8]) + (" and more" if len(shown) > 8 else "")
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, int | float):
-        return value
-    if isinstance(value, str):
-        return tidy(value) or float("nan")
-    return str(value).removesuffix(" 00:00:00")
+    return float("nan") if (cell := as_cell(value)) == "" else cell
 
 
-def _categorical(column: pd.Series, labels: dict[Any, str], notes: list[str]) -> Any:
-    """Order the labels by their codes, keeping apart codes that share a label."""
+def _categorical(
+    column: pd.Series, labels: dict[Any, str], apart: list[Any], notes: list[str]
+) -> Any:
+    """Order the labels by their codes, keeping apart codes that share a label.
+
+    A code for no answer that nobody gave does not become a level.
+    """
     seen = set(column.dropna())
-    vague = [code for code, label in labels.items() if _NO_ANSWER.search(label)]
+    vague = [
+        code
+        for code, label in labels.items()
+        if code in apart or _NO_ANSWER.search(label)
+    ]
     if used := [code for code in vague if code in seen]:
         notes.append(
             f"Kept {_described(used, labels)} as a level of {column.name!r}. If it is "
-            "no answer, list it in missing."
+            f"no answer, pass missing={ {column.name: list(map(labels.get, used))} }."
         )
     codes = sorted(code for code in labels if code in seen or code not in vague)
     uses = Counter(labels[code] for code in codes)

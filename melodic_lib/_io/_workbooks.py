@@ -1,6 +1,5 @@
 """From an Excel workbook to the rows of one sheet."""
 
-import datetime
 import re
 import warnings
 import zipfile
@@ -17,15 +16,16 @@ from melodic_lib._io._files import (
     MAX_UNPACKED_BYTES,
     Cell,
     Grid,
+    as_cell,
     check_limit,
     opening,
     require,
-    tidy,
 )
 
 #: For each sheet's name, a function that streams its rows.
 Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
 
+_FAILURE = "Cannot open it as an Excel workbook"
 _REMEDY = "If it is damaged, has a password or is of another kind, save it as CSV."
 # A formula cell with no value, other than one whose result is the empty text.
 _UNCOMPUTED = re.compile(
@@ -39,11 +39,11 @@ def read_workbook(file: Path, kind: str, sheet: str | None, notes: list[str]) ->
     raw = file.read_bytes()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and charts
-        with opening("an Excel workbook", _REMEDY):
+        with opening(_FAILURE, _REMEDY):
             sheets = (_xlsx if kind == "xlsx" else _xls)(package, raw)
             tops = {name: list(islice(_rows(s()), 50)) for name, s in sheets.items()}
         name = _choose(tops, sheet, notes)
-        with opening("an Excel workbook", _REMEDY):
+        with opening(_FAILURE, _REMEDY):
             rows = dict(_rows(sheets[name]()))
             if kind == "xlsx" and _has_uncomputed_formulas(raw):
                 notes.append(
@@ -79,19 +79,11 @@ def _choose(tops: dict[str, list[Any]], sheet: str | None, notes: list[str]) -> 
 def _rows(sheet: Iterable[Iterable[Any]]) -> Iterator[tuple[int, list[Cell]]]:
     count = 0
     for number, values in enumerate(sheet, 1):
-        row = list(map(_cell, values))
+        row = list(map(as_cell, values))
         count += max(len(row), 1)
         check_limit(count, MAX_FILE_CELLS, "cells")
         if row.count("") < len(row):
             yield number, row
-
-
-def _cell(value: Any) -> Cell:
-    if type(value) is float or (type(value) is int and abs(value) < 10**15):
-        return float(value)
-    if isinstance(value, datetime.datetime):
-        return str(value).removesuffix(" 00:00:00")
-    return "" if value is None else tidy(str(value))
 
 
 def _xlsx(openpyxl: Any, raw: bytes) -> Sheets:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from melodic_lib._inputs._columns import listed
+from melodic_lib._io._files import opening, require
 from melodic_lib.data._dataset import Dataset
 from melodic_lib.data._nesda_simulation import (
     PREDICTORS,
@@ -88,18 +89,9 @@ def _read(path: Path) -> pd.DataFrame:
             f"There is no NESDA file at {path}. Give the full path of your SPSS file, "
             "or None for the simulated stand-in."
         )
-    try:
-        import pyreadstat
-    except ImportError as error:
-        raise ImportError(
-            "Reading an SPSS file needs pyreadstat: pip install pyreadstat."
-        ) from error
-    try:
-        raw = pyreadstat.read_sav(str(path))[0].rename(columns=str.casefold)
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
-        raise ValueError(
-            f"{path} is not a readable SPSS file ({error}). Save the data as .sav."
-        ) from error
+    read_sav = require("pyreadstat").read_sav
+    with opening(f"{path} is not a readable SPSS file", "Save the data as .sav."):
+        raw = read_sav(str(path))[0].rename(columns=str.casefold)
     if absent := [c for c in FILE_COLUMNS.values() if c.casefold() not in raw]:
         raise ValueError(
             f"{path} lacks the column(s) {listed(absent, 14)}. Rename or add them; "

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from scipy.special import expit
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
@@ -42,6 +43,10 @@ def test_estimator_checks(model):
 
 # This check has 30 predictors for 15 people, which only a penalty can fit. Each
 # model's own tests compare weights with repeated rows.
+@pytest.mark.skipif(
+    sklearn.__version__.startswith("1.6."),
+    reason="this version's check makes y binary in two different ways for its two fits",
+)
 @pytest.mark.parametrize(
     "model", [Melodic(1, ridge=1), ProbitRegression(ridge=1)], ids=name
 )
