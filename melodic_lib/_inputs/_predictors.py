@@ -87,13 +87,13 @@ class PredictorCoding:
             )
         return frame.set_axis(list(self.columns), axis=1)
 
-    def unseen(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Flag, for each categorical column, the rows with a level that is new."""
-        flags = {
-            name: ~(frame[name].astype(object).isin(levels) | _is_missing(frame[name]))
-            for name, levels in self.levels.items()
-        }
-        return pd.DataFrame({k: v.to_numpy() for k, v in flags.items()}, frame.index)
+    def unseen(self, frame: pd.DataFrame) -> Array:
+        """Return where the columns in ``levels`` have a level that is new."""
+        flags = np.empty((len(frame), len(self.levels)), dtype=bool)
+        for c, (name, levels) in enumerate(self.levels.items()):
+            column = frame[name].astype(object)
+            flags[:, c] = ~(column.isin(levels) | _is_missing(column))
+        return flags
 
     def encode(self, frame: pd.DataFrame) -> Array:
         """Return a new float matrix for a frame that has exactly ``columns``."""

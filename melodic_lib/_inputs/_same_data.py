@@ -40,6 +40,10 @@ def _difference(a: Sample, b: Sample, in_order: bool) -> tuple[str, str] | None:
     if sorted(a.responses.names) != sorted(b.responses.names):
         both = " against ".join(listed(s.responses.names) for s in (a, b))
         return f"responses ({both})", "Refit them to the same Y."
+    if a.responses.names == b.responses.names and _equal(
+        (a.Y, a.weights), (b.Y, b.weights)
+    ):
+        return None  # the usual case, which needs no sorting
     if not _equal(_frequency_table(a), _frequency_table(b)):
         return "responses or weights", refit
     if in_order and not _equal((_ranks(a), a.weights), (_ranks(b), b.weights)):

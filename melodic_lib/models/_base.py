@@ -125,13 +125,11 @@ class Model(BaseEstimator):
         if not self._quiet:
             warn(message, category)
 
-    def _read_responses(
-        self, Y: Data, rows: Any = slice(None), *, open_scale: bool = False
-    ) -> Array:
-        """Return the codes of some rows of new responses."""
+    def _read_responses(self, Y: Data, *, open_scale: bool = False) -> Array:
+        """Return the codes of new responses."""
         check_is_fitted(self)
         coding = self._sample.responses
-        codes = coding.encode(coding.select(Y).iloc[rows], open_scale=open_scale)
+        codes = coding.encode(coding.select(Y), open_scale=open_scale)
         if not self._allows_missing:
             require_complete(codes, coding.names, type(self).__name__)
         return codes

@@ -1,6 +1,7 @@
 """What the models share that place people on a map by their predictors."""
 
 from collections.abc import Callable
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -168,24 +169,24 @@ class PredictorModel(Dimensions, Model):
         """
         frame, used = self._select(X)
         Y, coding = _either(Y, y), self._sample.predictors
-        self._sample.responses.select(Y)  # refuses what is not a table of responses
+        responses = self._sample.responses.select(Y)
         weights = read_weights(sample_weight, X=X, Y=Y)
         used &= weights > 0
-        unseen = coding.unseen(frame)[used]
-        if (new := unseen.to_numpy(bool).any(axis=1)).any() and not new.all():
-            names = listed(unseen.columns[unseen.any()])
+        if not used.any():
+            raise ValueError("Every row of X lacks a predictor. Score other people.")
+        unseen = coding.unseen(frame) & used[:, None]
+        new = unseen.any(axis=1)
+        if 0 < new.sum() < used.sum():  # with nobody left, encode refuses the level
+            names = listed(compress(coding.levels, unseen.any(axis=0)))
             warn(
                 f"{new.sum()} row(s) have a level of {names} that nobody had in the "
                 "fit, and are left out of the score. To score them, merge rare levels."
             )
-            used[used] = ~new
-        if not used.any():
-            raise ValueError("Every row of X lacks a predictor. Score other people.")
-        X, Y = (
-            coding.encode(frame[used]),
-            self._read_responses(Y, used, open_scale=True),
-        )
-        return self._score(X, Y, weights[used])
+            used &= ~new
+        if not used.all():
+            frame, responses, weights = frame[used], responses[used], weights[used]
+        X, Y = coding.encode(frame), self._read_responses(responses, open_scale=True)
+        return self._score(X, Y, weights)
 
     def _count_dimensions(self, rank: int | None) -> int:
         """Return the number of dimensions. None is the most that the slopes allow."""

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import get_scorer, roc_auc_score
 from sklearn.model_selection import GridSearchCV, cross_val_predict, cross_val_score
 from sklearn.pipeline import make_pipeline
 
@@ -64,6 +64,17 @@ def test_cross_val_predict_with_graded_responses():
     assert found.shape == GRADED.shape
 
 
+def scores_probabilities():
+    """Early versions of scikit-learn refuse these scorers for all but classifiers."""
+    try:
+        get_scorer("roc_auc")(ml.Melodic(1).fit(X, Y["a"]), X, Y["a"])
+    except ValueError as error:
+        assert "should either be a classifier" in str(error)
+        return False
+    return True
+
+
+@pytest.mark.skipif(not scores_probabilities(), reason="scikit-learn refuses them")
 @each(WITH_PREDICTORS)
 def test_a_scorer_that_would_misread_the_levels_is_warned_off(model):
     def auc(y):
