@@ -5,7 +5,6 @@ from math import comb
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.special import softmax
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
@@ -14,7 +13,7 @@ from melodic_lib._inputs._columns import check_size
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
 from melodic_lib.core import _joint_lda as core
-from melodic_lib.core._majorization import orientation, row_blocks
+from melodic_lib.core._majorization import orientation
 from melodic_lib.core._profiles import (
     observed_profiles,
     profile_names,
@@ -23,6 +22,7 @@ from melodic_lib.core._profiles import (
 )
 from melodic_lib.models._base import INTERCEPT
 from melodic_lib.models._predictor_model import PredictorModel
+from melodic_lib.models._profile_rule import ProfileRule
 from melodic_lib.models._terms import MAX_TERMS, term_names
 from melodic_lib.plots._discriminant import discriminant_biplot, parallelogram
 
@@ -103,16 +103,11 @@ class DiscriminantModel(PredictorModel):
             X, lambda X: self._sample.responses.decode(self._classify(X))
         )
 
-    def _probabilities(self, X: Array) -> Array:
-        remedy = "Predict for fewer people at a time."
-        check_size(len(X), len(self.profiles_), "The probabilities", remedy)
-        centred = X - self.predictor_means_
-        return softmax(centred @ self._slopes + self._offsets, axis=1)
-
-    def _marginals(self, X: Array) -> Array:
-        blocks = row_blocks(len(X), len(self.profiles_))
-        sums = [self._probabilities(X[rows]) @ self.profiles_ for rows in blocks]
-        return np.minimum(np.vstack(sums), 1)
+    @property
+    def _rule(self) -> ProfileRule:
+        check_is_fitted(self)
+        means = self.predictor_means_
+        return ProfileRule(self.profiles_, self._offsets, self._slopes, means)
 
     def predict_profile_proba(self, X: Data) -> Array:
         """Return the probability of each row of ``profiles_``, people x profiles.
@@ -121,14 +116,14 @@ class DiscriminantModel(PredictorModel):
         simulation. That ranks the profiles, but does not estimate how often they
         occur: for that, fit with ``priors="observed"``.
         """
-        return self._each_row(X, self._probabilities)
+        return self._each_row(X, self._rule.probabilities)
 
     def predict_proba(self, X: Data) -> Array:
         """Return the marginal probability of a 1, people x responses.
 
         It sums :meth:`predict_profile_proba` over the profiles that have that 1.
         """
-        return self._each_chance(X, self._marginals)
+        return self._each_chance(X, self._rule.marginals)
 
     def _score(self, X: Array, Y: Array, weights: Array) -> float:
         return float(weights @ (self._classify(X) == Y).all(axis=1) / weights.sum())

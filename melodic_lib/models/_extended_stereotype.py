@@ -23,18 +23,17 @@ from melodic_lib.core._majorization import (
     Regression,
     orientation,
     principal_axes,
-    row_blocks,
 )
 from melodic_lib.core._profiles import term_design
 from melodic_lib.core._stereotype import (
     MultinomialLoss,
     ProfileFit,
     ProfileStructure,
-    normalize,
     spread,
 )
 from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._predictor_model import PredictorModel
+from melodic_lib.models._profile_rule import ProfileRule
 from melodic_lib.models._standard_errors import StandardErrors, stack_coefficients
 from melodic_lib.models._terms import (
     Terms,
@@ -287,31 +286,24 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         pattern = self._terms.pattern
         return bool(pattern.all()) and 0 < self.n_components_ < min(pattern.shape)
 
-    def _thetas(self, X: Array) -> Iterator[tuple[slice, Array]]:
-        """Yield the linear predictor, a block of rows at a time."""
-        for rows in row_blocks(len(X), len(self.profiles_)):
-            yield rows, X[rows] @ self._by_profile[1:] + self._by_profile[0]
-
-    def _probabilities(self, X: Array) -> Array:
-        remedy = "Predict for fewer people at a time."
-        check_size(len(X), len(self.profiles_), "The profile probabilities", remedy)
-        return normalize(X @ self._by_profile[1:] + self._by_profile[0])[0]
-
-    def _marginals(self, X: Array) -> Array:
-        sums = [normalize(theta)[0] @ self.profiles_ for _, theta in self._thetas(X)]
-        return np.minimum(np.vstack(sums), 1)
+    @property
+    def _rule(self) -> ProfileRule:
+        check_is_fitted(self)
+        return ProfileRule(self.profiles_, self._by_profile[0], self._by_profile[1:])
 
     def _likeliest(self, X: Array) -> Array:
-        best = np.concatenate([theta.argmax(axis=1) for _, theta in self._thetas(X)])
+        best = np.concatenate(
+            [theta.argmax(axis=1) for _, theta in self._rule.blocks(X)]
+        )
         return self._sample.responses.decode(self.profiles_[best])
 
     def predict_profile_proba(self, X: Data) -> Array:
         """Return the probability of each row of ``profiles_``, people x profiles."""
-        return self._each_row(X, self._probabilities)
+        return self._each_row(X, self._rule.probabilities)
 
     def predict_proba(self, X: Data) -> Array:
         """Return the marginal probability of a 1, people x responses."""
-        return self._each_chance(X, self._marginals)
+        return self._each_chance(X, self._rule.marginals)
 
     def predict(self, X: Data) -> Array:
         """Return the most probable profile, in the levels of Y.
@@ -326,7 +318,7 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         seen, loss = position >= 0, MultinomialLoss(np.maximum(position, 0))
         total = sum(
             (weights[rows] * seen[rows]) @ loss.evaluate(theta, rows)[0]
-            for rows, theta in self._thetas(X)
+            for rows, theta in self._rule.blocks(X)
         )
         if count := int((~seen).sum()):
             remedy = 'Refit with profiles="all" to have the model score them.'
