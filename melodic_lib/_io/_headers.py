@@ -109,20 +109,22 @@ def _descriptions(header: list[Cell], below: Rows) -> Rows:
     """Return the rows with question texts and import codes, as Qualtrics has them."""
     top = list(islice(below.items(), 2))
     for position, (_, row) in enumerate(top, 1):
-        if all(_IMPORT_ID.match(str(cell)) for cell in filled(row)):
+        if any(_IMPORT_ID.match(str(cell)) for cell in row):
             return dict(top[:position])
     if len(top) < 2:
         return {}
     signs = 0
     for j, (name, cell) in enumerate(zip(header, top[0][1], strict=False)):
         answers = filled(_column(below, j, skip=1))
-        if is_number(cell) or cell in answers or (name != "" and cell == ""):
+        if is_number(cell) or cell in answers:
             return {}
+        if cell == "":  # a column that was added later
+            continue
         if _QUESTION.match(str(name)):
             signs += "?" in str(cell) or (
                 bool(answers) and all(map(is_number, answers))
             )
-        elif name != "":  # such as StartDate above Start Date
+        else:  # such as StartDate above Start Date
             signs += _letters(name) == _letters(cell)
     return dict(top[:1]) if signs >= 2 else {}
 
@@ -139,9 +141,9 @@ def _has_options_below(header: list[Cell], below: Rows) -> bool:
     # The second row is blank above the identifiers, which no respondent's row is.
     no_id = pairs[0][1] == "" and "" not in _column(below, 0, skip=1)
     for j, (question, option) in enumerate(pairs):
-        if question != "" and option in _ONE_ANSWER:
-            asked = no_id or str(question).endswith("?")
-            return asked and option not in _column(below, j, skip=1)
+        asked = question != "" and (no_id or str(question).endswith("?"))
+        if asked and option in _ONE_ANSWER:
+            return option not in _column(below, j, skip=1)
     return (
         no_id
         and len(filled(header)) > 1

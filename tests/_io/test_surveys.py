@@ -61,6 +61,13 @@ def test_qualtrics(read, columns, extra, note):
     assert read(rows, first_row=2 + len(extra)).equals(table)
 
 
+@pytest.mark.parametrize("extra", [[QUESTIONS], [QUESTIONS, IMPORT_IDS]])
+def test_qualtrics_with_a_column_added_later(read, extra):
+    rows = [[*NAMES, "arm"], *([*r, ""] for r in extra), *([*r, 1] for r in PEOPLE)]
+    with pytest.warns(UserWarning, match="Skipped the descriptions"):
+        assert read(rows)["arm"].tolist() == [1] * 4
+
+
 def test_the_questions_of_qualtrics_as_names(read):
     with pytest.warns(UserWarning, match="descriptions in row 3"):
         table = read([NAMES, QUESTIONS, IMPORT_IDS, *PEOPLE], header_row=2)
