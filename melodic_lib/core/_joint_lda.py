@@ -1,8 +1,7 @@
-"""Joint LDA on cross-products: the closed form, and the rules that classify.
+"""The chapter "Joint linear discriminant analysis": a closed form on cross-products.
 
-The book derives it in the chapter "Joint linear discriminant analysis". Predictors
-are whitened, so that the constraint on the weights B reads B'B = I. D holds the
-class weights (terms x dimensions), and V = ZD the profile points.
+Predictors are whitened, so that the constraint on the weights B reads B'B = I. D holds
+the class weights (terms x dimensions), and V = ZD the profile points.
 """
 
 from dataclasses import dataclass
@@ -10,15 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from melodic_lib._typing import Array
-
-#: An eigenvalue below this share of the largest is taken to be rounding error.
-NULL = 1e-13
+from melodic_lib.core._majorization import NULL, Design, roots
 
 # Sparse class weights put several profiles on one point. A handicap far above
 # rounding error and far below any real margin gives such ties to the first of them.
 _HANDICAP = 1e-12
 # So many scores fit in the processor's cache.
 _BLOCK = 50_000
+
+
+# The solution
 
 
 @dataclass(frozen=True)
@@ -48,42 +48,40 @@ def cross_products(
     Directions in which the predictors or the design do not vary get weight zero.
     ``centre`` marks the columns to centre.
     """
-    total = float(weights.sum())
-    share = weights / total
-    # Measuring from the first row makes a constant column exactly zero.
-    means = (X[0] + share @ (X - X[0])) * centre
-    centred = X - means
-    weighted = centred.T * share
-    covariance = weighted @ centred
-    scale = np.sqrt(np.diag(covariance))
-    scale[scale == 0] = 1
-    whitener = _inverse_root(covariance / np.outer(scale, scale)) / scale[:, None]
-
+    # [eq-jlda-constraint] Whitening turns B'SB = I into B'B = I.
+    design = Design(X, weights, centre=centre)
+    share = weights / design.total
     shares = np.bincount(profile, share, len(Z))
+    weighted = (X - design.mean).T * share
     sums = np.array([np.bincount(profile, row, len(Z)) for row in weighted])
-    cross, gram = whitener.T @ sums @ Z, (Z.T * shares) @ Z
-    root = _inverse_root(gram)
+    # [eq-jlda-products] The loss needs only C and Omega.
+    cross, gram = design.to_units.T @ sums @ Z, (Z.T * shares) @ Z
+    # [eq-jlda-regression] For any B, the best D is Omega^+ C'B.
+    values, vectors = np.linalg.eigh(gram)
+    root = vectors / roots(values)
     regression = root @ (cross @ root).T
-    return Products(total, shares, means, whitener, cross, gram, regression)
-
-
-def _inverse_root(matrix: Array) -> Array:
-    """Return R such that RR' is the pseudo-inverse of a cross-product matrix."""
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors / np.sqrt(np.where(values > NULL * values[-1], values, np.inf))
+    return Products(
+        design.total, shares, design.mean, design.to_units, cross, gram, regression
+    )
 
 
 def canonical(products: Products) -> tuple[Array, Array, Array]:
     """Return the squared canonical correlations, B and D, in all real dimensions."""
-    # B holds the eigenvectors of C Omega^+ C', and D = Omega^+ C'B.
+    # [eq-jlda-profiled] What remains is to maximize tr B'C Omega^+ C'B.
+    # [eq-jlda-svd] The eigenvectors of C Omega^+ C' are the left singular vectors P.
     values, vectors = np.linalg.eigh(products.cross @ products.regression)
     kept = np.flatnonzero(values > NULL)[::-1]
+    # [eq-jlda-solution] B = P_M.
     B = vectors[:, kept]
     return np.minimum(values[kept], 1), B, products.regression @ B
 
 
+# From a map to a prediction
+
+
 def within_covariance(products: Products, B: Array, D: Array) -> Array:
     """Return the mean squares and products of XB - GZD. B and D may be stacks."""
+    # [eq-jlda-homogeneity] The loss is N times the trace of this matrix.
     mixed = B.mT @ products.cross @ D
     return B.mT @ B - mixed - mixed.mT + D.mT @ products.gram @ D
 
@@ -105,8 +103,9 @@ def discriminants(
     They apply to ``X - products.means``, and hold up to a constant per person. An
     absent profile has intercept minus infinity. B and D may be stacks.
     """
-    # -(u - v)'K(u - v) / 2 = u'Kv - v'Kv / 2 + a term that all profiles share.
+    # [eq-jlda-design] The profile points.
     V = Z @ D
+    # [eq-jlda-bayes] -(u - v)'K(u - v) / 2 = u'Kv - v'Kv / 2 + what all profiles share.
     pulled = V @ precision(products, B, D, priors)
     present = products.shares > 0
     prior = np.where(present, 0.0, -np.inf)

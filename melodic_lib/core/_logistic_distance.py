@@ -1,9 +1,13 @@
-"""The structure of the restricted logistic distance model."""
+"""The chapter "The logistic distance model": the structure of the restricted model.
+
+The loss is MELODIC's, and so is the structure of the unrestricted model, ``Pattern``.
+"""
 
 from melodic_lib._typing import Array
+from melodic_lib.core._majorization import Structure
 
 
-class SharedSlopes:
+class SharedSlopes(Structure):
     """Slopes B E': the responses on a dimension of the pattern E share theirs."""
 
     def __init__(self, pattern: Array) -> None:
@@ -14,5 +18,6 @@ class SharedSlopes:
     def project(self, target: Array, current: Array) -> Array:
         """Keep the intercepts, and give each response its dimension's mean slopes."""
         point = target.copy()
+        # [eq-mld-update] A regression per response, then a mean per dimension.
         point[1:] = target[1:] @ self._projector
         return point

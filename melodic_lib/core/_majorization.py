@@ -1,21 +1,40 @@
-"""The iteration that every model shares: majorize, project, repeat.
+"""The chapter "Majorization": a loss, a structure, and the driver that alternates them.
 
-The book derives it in the chapter "Majorization". With whitened predictors, the
-distance between two linear predictors equals the distance between their
-coefficients. So a structure never sees the n rows: it projects a (1 + P) x R matrix
-whose first row holds the intercepts.
+With whitened predictors, the distance between two linear predictors equals the
+distance between their coefficients. So a structure never sees the n rows: it projects
+a (1 + P) x R matrix whose first row holds the intercepts.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cached_property
+from math import ceil
+from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
 
 from melodic_lib._typing import Array
 
+SOLVERS = ("accelerated", "mm")
+#: An eigenvalue below this share of the largest is taken to be rounding error.
+NULL = 1e-13
+#: Close to the optimum, two losses differ by less than the rounding error of a sum.
+ROUNDING = 8 * np.finfo(float).eps
 # Cells in one block of rows: the temporaries of a block stay in the CPU's cache.
 _BLOCK_CELLS = 32_000
+
+#: One pass over the data: the loss at a point, and the target that its bound leaves.
+Majorize = Callable[[Array], tuple[float, Array]]
+
+
+def row_blocks(n_rows: int, n_columns: int) -> Iterator[slice]:
+    """Cut the rows into blocks that are cheap to hold."""
+    size = max(_BLOCK_CELLS // max(n_columns, 1), 256)
+    for first in range(0, n_rows, size):
+        yield slice(first, first + size)
+
+
+# From a bound on the curvature to least squares
 
 
 class Loss(Protocol):
@@ -30,45 +49,57 @@ class Loss(Protocol):
         May overwrite ``theta``.
         """
 
+    def take(self, rows: Array) -> Self:
+        """Return the loss of these rows alone."""
 
-def row_blocks(n_rows: int, n_columns: int) -> Iterator[slice]:
-    """Cut the rows into blocks that are cheap to hold."""
-    size = max(_BLOCK_CELLS // max(n_columns, 1), 256)
-    for first in range(0, n_rows, size):
-        yield slice(first, first + size)
+
+AnyLoss = TypeVar("AnyLoss", bound=Loss)
 
 
 class Design:
     """A constant and the whitened predictors: ``columns.T @ F @ columns = N I``.
 
-    ``ridge`` is added to the diagonal of the predictors' correlation matrix
-    before whitening, so that the identity holds for the penalized problem.
+    ``ridge`` is added to the diagonal of the predictors' correlation matrix before
+    whitening, so that the identity holds for the penalized problem. ``centre`` marks
+    the columns to centre. A direction in which nothing varies is whitened to zero.
     """
 
-    def __init__(self, X: Array, weights: Array, ridge: float = 0.0) -> None:
-        n_rows, n_predictors = X.shape
-        self.weights = weights
-        self.total = float(weights.sum())
-        self.mean = weights @ X / self.total
-        blocks = list(row_blocks(n_rows, n_predictors))
-
-        covariance = np.zeros((n_predictors, n_predictors))
+    def __init__(
+        self, X: Array, weights: Array, ridge: float = 0.0, centre: Array | bool = True
+    ) -> None:
+        self.X, self.weights, self.total = X, weights, float(weights.sum())
+        blocks = list(row_blocks(*X.shape))
+        # Measuring from the first row makes a constant column exactly zero.
+        offset = sum(weights[rows] @ (X[rows] - X[0]) for rows in blocks)
+        self.mean = (X[0] + offset / self.total) * centre
+        covariance = np.zeros((X.shape[1], X.shape[1]))
         for rows in blocks:
             centred = X[rows] - self.mean
             covariance += (centred.T * weights[rows]) @ centred / self.total
         #: Standard deviations, with divisor N.
         self.scale = np.sqrt(np.diag(covariance))
+        self.scale[self.scale == 0] = 1
+
+        # [eq-pen-ridge-step] The ridge changes the metric, and nothing else.
         values, vectors = np.linalg.eigh(covariance / np.outer(self.scale, self.scale))
-        root = np.sqrt(np.maximum(values, 0) + ridge)
+        root = roots(np.maximum(values, 0) + ridge)
+        #: The number of directions in which the predictors vary.
+        self.rank = int(np.isfinite(root).sum())
+        # [eq-mm-pythagoras] Distances count in S^(1/2) A, the whitened slopes.
         #: Whitened slopes to slopes per standard deviation.
         self.to_standard = (vectors / root) @ vectors.T
-        #: Whitened slopes to slopes in the predictors' own units.
+        #: Whitened slopes to slopes in the predictors' own units, and back.
         self.to_units = self.to_standard / self.scale[:, None]
-        self._from_units = (vectors * root) @ vectors.T * self.scale
+        root[np.isinf(root)] = 0
+        self.from_units = (vectors * root) @ vectors.T * self.scale
 
-        self.columns = np.ones((n_rows, 1 + n_predictors))
-        for rows in blocks:
-            self.columns[rows, 1:] = (X[rows] - self.mean) @ self.to_units
+    @cached_property
+    def columns(self) -> Array:
+        """The n x (1 + P) matrix itself."""
+        columns = np.ones((len(self.X), 1 + len(self.mean)))
+        for rows in row_blocks(*self.X.shape):
+            columns[rows, 1:] = (self.X[rows] - self.mean) @ self.to_units
+        return columns
 
     @property
     def unwhitening(self) -> Array:
@@ -80,21 +111,31 @@ class Design:
 
     def whiten(self, intercepts: Array, slopes: Array) -> Array:
         """Stack intercepts (R) and slopes (P x R) in own units as whitened ones."""
-        return np.vstack([intercepts + self.mean @ slopes, self._from_units @ slopes])
+        return np.vstack([intercepts + self.mean @ slopes, self.from_units @ slopes])
 
 
-class Regression:
+def roots(values: Array) -> Array:
+    """Return the roots of rising eigenvalues, with infinity for those that are zero.
+
+    Dividing by them then inverts what can be inverted, and leaves out the rest.
+    """
+    return np.sqrt(np.where(values > NULL * values[..., -1:], values, np.inf))
+
+
+class Regression(Generic[AnyLoss]):
     """The loss of the linear predictor ``design.columns @ coef``, and its bound.
 
     ``ridge`` adds N * ridge / 2 times the squared standardized slopes.
     """
 
     def __init__(
-        self, loss: Loss, X: Array, weights: Array, ridge: float = 0.0
+        self, loss: AnyLoss, X: Array, weights: Array, ridge: float = 0.0
     ) -> None:
         self.loss = loss
         self.ridge = ridge
         self.design = Design(X, weights, ridge / loss.curvature)
+        # [eq-mm-bound] In whitened coefficients, the bound has curvature kappa N.
+        self.bound = loss.curvature * self.design.total
         self._unit_weights = bool((weights == 1).all())
 
     def evaluate(self, coef: Array) -> tuple[float, Array]:
@@ -112,25 +153,21 @@ class Regression:
     def majorize(self, coef: Array) -> tuple[float, Array]:
         """Return the penalized loss, and the coefficients that minimize its bound."""
         value, gradient = self.evaluate(coef)
-        total = self.design.total
         if self.ridge:
+            # [eq-pen-ridge] The penalty, and its gradient.
             standard = self.design.to_standard @ coef[1:]
-            value += total * self.ridge / 2 * float((standard**2).sum())
-            gradient[1:] += total * self.ridge * self.design.to_standard @ standard
-        # The regression of the working response H = Theta - gradient / kappa on X.
-        return value, coef - gradient / (self.loss.curvature * total)
+            stiffness = self.design.total * self.ridge
+            value += stiffness / 2 * float((standard**2).sum())
+            gradient[1:] += stiffness * self.design.to_standard @ standard
+        # [eq-mm-working] The working response is H = Theta - gradient / kappa.
+        # [eq-mm-ols] Its regression on the whitened predictors needs no inverse.
+        return value, coef - gradient / self.bound
 
 
-SOLVERS = ("accelerated", "mm")
-
-#: One pass over the data: the loss at a point, and the target that its bound leaves.
-Majorize = Callable[[Array], tuple[float, Array]]
-
-# Close to the optimum, two losses differ by less than the rounding error of a sum.
-_ROUNDING = 8 * np.finfo(float).eps
+# Least squares with a low rank
 
 
-class Structure(Protocol):
+class Structure:
     """The values that a model allows its parameters to take."""
 
     def project(self, target: Array, current: Array) -> Array:
@@ -139,18 +176,78 @@ class Structure(Protocol):
         A structure with no closed form may instead improve on ``current``. After
         an extrapolation, ``current`` can lie a little outside the structure.
         """
+        # [eq-mm-least-squares] The bound is least at the target itself.
+        return target
+
+    def coefficients(self, point: Array) -> Array:
+        """Return the whitened coefficients that a point stands for."""
+        return point
+
+    def cost(self, point: Array) -> float:
+        """Return any penalty that ``project`` adds to half the squared distance."""
+        return 0.0
 
 
-@dataclass(frozen=True)
-class Solution:
-    """Where the iteration ended, and how it got there."""
+class Free(Structure):
+    """No restriction: separate regressions."""
 
-    point: Array
-    #: The loss at the start and after each iteration.
-    losses: Array
-    #: Evaluations of the loss, rejected extrapolations included.
-    n_passes: int
-    converged: bool
+
+def principal_axes(slopes: Array, rank: int) -> tuple[Array, Array]:
+    """Return B with orthonormal columns and D for which B D' is nearest ``slopes``."""
+    # [eq-mm-svd] T = P Sigma Q'.
+    left, values, right = np.linalg.svd(slopes, full_matrices=False)
+    # [eq-mm-update] B = P_M and D = Q_M Sigma_M (Eckart-Young).
+    return left[:, :rank], right[:rank].T * values[:rank]
+
+
+def orientation(loadings: Array) -> Array:
+    """Return the sign per dimension that gives its loadings a positive sum.
+
+    Where they cancel, the first loading of any size is made positive instead.
+    """
+    sums, noise = loadings.sum(axis=0), 1e-5 * np.abs(loadings).sum(axis=0)
+    first = (np.abs(loadings) > noise).argmax(axis=0)
+    deciding = np.where(np.abs(sums) > noise, sums, loadings[first, range(len(sums))])
+    return np.where(deciding < 0, -1.0, 1.0)
+
+
+class LowRank(Structure):
+    """Slopes of rank at most ``rank``, their singular values lowered by ``shrink``."""
+
+    def __init__(self, rank: int, shrink: float = 0.0) -> None:
+        self.rank = rank
+        self.shrink = shrink
+
+    def project(self, target: Array, current: Array) -> Array:
+        """Keep the intercepts, and truncate the SVD of the slopes."""
+        left, values, right = np.linalg.svd(target[1:], full_matrices=False)
+        # [eq-pen-nuclear-step] Each singular value falls by lambda / kappa, or to 0.
+        kept = np.maximum(values[: self.rank] - self.shrink, 0)
+        point = target.copy()
+        # [eq-melodic-matrix] A = B D'.
+        point[1:] = (left[:, : self.rank] * kept) @ right[: self.rank]
+        return point
+
+    def cost(self, point: Array) -> float:
+        """Return ``shrink`` times the sum of the singular values."""
+        # [eq-pen-nuclear] The nuclear norm.
+        return self.shrink and self.shrink * float(np.linalg.norm(point[1:], "nuc"))
+
+
+# Why it is slow, and how to hurry it
+
+
+class Accelerator(Protocol):
+    """A source of longer moves than the plain step."""
+
+    #: The passes over the data that it has made itself.
+    n_passes: float
+
+    def aims(self, point: Array, target: Array, step: Array) -> Iterator[Array]:
+        """Yield targets to try in place of ``target``, whose projection is ``step``.
+
+        The driver asks for another only if the last one raised the loss.
+        """
 
 
 class Anderson:
@@ -183,6 +280,7 @@ class Anderson:
         gram[slot] = gram[:, slot] = moves @ moves[slot]
         gram[slot, slot] *= 1 + 1e-10
         try:
+            # [eq-mm-anderson] The normal equations of the weights.
             shares = np.linalg.solve(gram, moves @ move.ravel())
         except np.linalg.LinAlgError:
             return None
@@ -198,6 +296,21 @@ class Anderson:
         self._count = 0
 
 
+# When to stop
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Where the iteration ended, and how it got there."""
+
+    point: Array
+    #: The loss at the start and after each iteration.
+    losses: Array
+    #: Passes over the data: for the loss, rejected leaps included, and for Hessians.
+    n_passes: int
+    converged: bool
+
+
 def minimize(
     majorize: Majorize,
     structure: Structure,
@@ -206,86 +319,47 @@ def minimize(
     solver: str = "accelerated",
     tol: float = 1e-7,
     max_iter: int = 10_000,
-    newton: Callable[[Array], Array | None] | None = None,
+    accelerators: Sequence[Accelerator] = (),
 ) -> Solution:
     """Alternate ``majorize`` and ``structure.project`` from an allowed ``start``.
 
-    ``solver="accelerated"`` first tries a longer move: the target that ``newton``
-    proposes, or else Anderson's mixture. It takes the plain step whenever that
-    move would raise the loss, so both solvers descend.
+    ``solver="accelerated"`` first tries leaps: those of the ``accelerators``, then
+    Anderson's mixture. It takes the plain step whenever all of them would raise the
+    loss, so both solvers descend.
 
     The iteration has converged when the plain step moves no parameter by more
     than ``tol``. That step is a multiple of the projected gradient, so unlike a
     small change in the loss it cannot be mistaken for slow progress.
     """
+    anderson = Anderson()
+
+    def leaps(point: Array, target: Array, step: Array) -> Iterator[Array]:
+        for accelerator in accelerators:
+            for aim in accelerator.aims(point, target, step):
+                yield structure.project(aim, step)
+        if (mixture := anderson.mix(step - point, target, step)) is not None:
+            yield structure.project(*mixture)
+            anderson.forget()
+
     point = start
     loss, target = majorize(point)
     losses, n_passes = [loss], 1
-    anderson = Anderson()
     while True:
         step = structure.project(target, point)
-        move = step - point
-        converged = bool(np.abs(move).max(initial=0) <= tol)
+        converged = bool(np.abs(step - point).max(initial=0) <= tol)
         if converged or len(losses) > max_iter or not np.isfinite(loss):
+            n_passes += ceil(sum(each.n_passes for each in accelerators))
             return Solution(point, np.array(losses), n_passes, converged)
 
-        leap = None
-        if solver == "accelerated":
-            if newton is not None and (aim := newton(point)) is not None:
-                leap = structure.project(aim, step)
-            elif (mixture := anderson.mix(move, target, step)) is not None:
-                leap = structure.project(*mixture)
-        if leap is not None:
+        trials = leaps(point, target, step) if solver == "accelerated" else ()
+        for point in trials:
+            loss, target = majorize(point)
             n_passes += 1
-            leap_loss, leap_target = majorize(leap)
-            if leap_loss <= loss + _ROUNDING * abs(loss):
-                point, loss, target = leap, leap_loss, leap_target
-                losses.append(loss)
-                continue
-            anderson.forget()
-
-        point = step
-        loss, target = majorize(point)
+            if loss <= losses[-1] + ROUNDING * abs(losses[-1]):
+                break
+        else:
+            # [eq-mm-definition] The bound touches the loss, so this cannot climb.
+            point = step
+            loss, target = majorize(point)
+            n_passes += 1
         losses.append(loss)
-        n_passes += 1
-
-
-def principal_axes(slopes: Array, rank: int) -> tuple[Array, Array]:
-    """Return B with orthonormal columns and D for which B D' is nearest ``slopes``."""
-    left, values, right = np.linalg.svd(slopes, full_matrices=False)
-    return left[:, :rank], right[:rank].T * values[:rank]
-
-
-def orientation(loadings: Array) -> Array:
-    """Return the sign per dimension that gives its loadings a positive sum.
-
-    Where they cancel, the first loading of any size is made positive instead.
-    """
-    sums, noise = loadings.sum(axis=0), 1e-5 * np.abs(loadings).sum(axis=0)
-    first = (np.abs(loadings) > noise).argmax(axis=0)
-    deciding = np.where(np.abs(sums) > noise, sums, loadings[first, range(len(sums))])
-    return np.where(deciding < 0, -1.0, 1.0)
-
-
-class Free:
-    """No restriction: separate regressions."""
-
-    def project(self, target: Array, current: Array) -> Array:
-        """Return ``target`` itself."""
-        return target
-
-
-class LowRank:
-    """Slopes of rank at most ``rank``, their singular values lowered by ``shrink``."""
-
-    def __init__(self, rank: int, shrink: float = 0.0) -> None:
-        self.rank = rank
-        self.shrink = shrink
-
-    def project(self, target: Array, current: Array) -> Array:
-        """Keep the intercepts and truncate the SVD of the slopes (Eckart-Young)."""
-        left, values, right = np.linalg.svd(target[1:], full_matrices=False)
-        kept = np.maximum(values[: self.rank] - self.shrink, 0)
-        point = target.copy()
-        point[1:] = (left[:, : self.rank] * kept) @ right[: self.rank]
-        return point

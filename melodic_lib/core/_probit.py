@@ -1,4 +1,4 @@
-"""Ordinal probit models: the loss, the thresholds, and their block relaxation.
+"""The chapter "Ordinal probit models": the loss, the thresholds, and the algorithm.
 
 A response falls in category c when theta plus a standard normal error lies between
 the thresholds tau_(c-1) and tau_c. So theta is minus De Leeuw's eta. Every regime of
@@ -8,21 +8,39 @@ The curvature of the loss is below 1, so a combination rule has one job: to find
 nearest theta, in least squares, to the target H = theta - gradient.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import solve_banded
 from scipy.special import erfcx, ndtr, ndtri
 
 from melodic_lib._typing import Array
-from melodic_lib.core._majorization import Solution, minimize, row_blocks
+from melodic_lib.core._majorization import (
+    ROUNDING,
+    Solution,
+    Structure,
+    minimize,
+    row_blocks,
+)
+
+#: Regimes in which the user gives t, and those in which all responses share one t.
+GIVEN = ("known", "proportional", "linear")
+SHARED = ("common", "rank_one")
+REGIMES = ("free", *GIVEN, *SHARED)
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 # Stands in for an infinite end, so that an end times its density is 0 and not NaN.
 _FAR = 1e100
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
+# Per person, added to the Hessian: a threshold in an empty gap has no curvature.
+_DAMPING = 1e-7
+_MOST_HALVINGS = 40
+
+
+# The model, and its curvature
 
 
 class Interval(NamedTuple):
@@ -41,11 +59,13 @@ class Interval(NamedTuple):
     @property
     def curvature(self) -> Array:
         """1 - Var(Z), the second derivative of the loss by theta (Lemma 6.1)."""
+        # [eq-probit-derivatives] It lies between 0 and 1.
         ends = self.upper * self.at_upper - self.lower * self.at_lower
         return np.clip(ends + self.mean**2, 0, 1)
 
     def second_derivatives(self) -> tuple[Array, Array, Array]:
         """Differentiate the loss twice by the lower end, by both, and by the upper."""
+        # [eq-probit-ends] In the book, low is w_alpha and high is w_beta.
         low, high = self.at_lower, self.at_upper
         return low * (low - self.lower), -low * high, high * (high + self.upper)
 
@@ -55,6 +75,7 @@ def interval(lower: Array, upper: Array) -> Interval:
     lower, upper = np.maximum(lower, -_FAR), np.minimum(upper, _FAR)
     # Reflect to the left of zero, where Phi is small and so has all its digits.
     left, right = np.minimum(lower, -upper), np.minimum(upper, -lower)
+    # [eq-probit-probability] Phi(beta) - Phi(alpha).
     probability = np.maximum(ndtr(right) - ndtr(left), 1e-300)
     at_lower, at_upper = _density(lower) / probability, _density(upper) / probability
     loss, mean = -np.log(probability), at_lower - at_upper
@@ -130,8 +151,12 @@ class Evaluation(NamedTuple):
 class ProbitLoss:
     """The loss of n x R codes 0, 1, ..., with -1 for a missing response.
 
-    The thresholds of all responses are passed as one vector, response by response.
+    It is a ``Loss`` in theta, at the thresholds given to :meth:`at`. The thresholds
+    of all responses are passed as one vector, response by response.
     """
+
+    # [eq-probit-target] With kappa = 1, the target is theta plus the mean error.
+    curvature = 1.0
 
     def __init__(self, Y: Array, weights: Array, n_levels: Array) -> None:
         self.Y, self.weights, self.n_levels = Y, weights, n_levels
@@ -143,6 +168,7 @@ class ProbitLoss:
         self._ends[first] = -np.inf
         self._ends[np.append(first[1:] - 1, -1)] = np.inf
         self._inner = np.flatnonzero(self._ends == 0)
+        self._ends[self._inner] = np.arange(len(self._inner))  # any that increase
         self._neighbours = np.diff(self._inner) == 1
         self._below = np.where(Y < 0, first[-1], first[:-1] + Y)
 
@@ -155,49 +181,63 @@ class ProbitLoss:
         rising = (thresholds[1:] > thresholds[:-1])[self._neighbours].all()
         return bool(rising and np.isfinite(thresholds).all())
 
-    def ends(self, thresholds: Array, rows: slice = slice(None)) -> tuple[Array, Array]:
+    def at(self, thresholds: Array) -> Self:
+        """Return the same loss at other thresholds."""
+        moved = copy(self)
+        moved._ends = self._ends.copy()
+        moved._ends[self._inner] = thresholds
+        return moved
+
+    def take(self, rows: Array) -> Self:
+        """Return the loss of these rows alone."""
+        part = type(self)(self.Y[rows], self.weights[rows], self.n_levels)
+        return part.at(self._ends[self._inner])
+
+    def ends(self, thresholds: Array) -> tuple[Array, Array]:
         """Return the threshold below and the threshold above each cell."""
-        ends, below = self._ends.copy(), self._below[rows]
-        ends[self._inner] = thresholds
-        return ends[below], ends[1:][below]
+        ends = self.at(thresholds)._ends
+        return ends[self._below], ends[1:][self._below]
 
-    def evaluate(
-        self, theta: Array, thresholds: Array, *, by_thresholds: bool = True
-    ) -> Evaluation:
-        """Return the loss and its derivatives, in one pass over the rows.
+    def _cells(self, theta: Array, rows: slice) -> Interval:
+        below = self._below[rows]
+        # [eq-probit-latent] The error lies between the thresholds, less theta.
+        return interval(self._ends[below] - theta, self._ends[1:][below] - theta)
 
-        Without ``by_thresholds``, the derivatives by the thresholds are left at zero.
-        """
+    def evaluate(self, theta: Array, rows: slice) -> tuple[Array, Array]:
+        """Return each cell's loss and its gradient, minus the mean error."""
+        cells = self._cells(theta, rows)
+        return cells.loss, -cells.mean
+
+    def summed(self, theta: Array) -> tuple[float, Array]:
+        """Return the loss of all people, and each cell's gradient."""
+        value, by_theta = 0.0, np.empty(theta.shape)
+        for rows in row_blocks(*theta.shape):
+            losses, by_theta[rows] = self.evaluate(theta[rows], rows)
+            # [eq-probit-loss] Each row counts as often as its frequency says.
+            value += float((self.weights[rows, None] * losses).sum())
+        return value, by_theta
+
+    def derivatives(self, theta: Array) -> Evaluation:
+        """Return the same, with the derivatives by the thresholds, in one pass."""
         value, by_theta = 0.0, np.empty(theta.shape)
         sums = np.zeros((5, len(self._ends)))
         for rows in row_blocks(*theta.shape):
-            cells = interval(
-                *(end - theta[rows] for end in self.ends(thresholds, rows))
-            )
+            cells = self._cells(theta[rows], rows)
             weights, below = self.weights[rows, None], self._below[rows].ravel()
             value += float((weights * cells.loss).sum())
             by_theta[rows] = -cells.mean
-            if not by_thresholds:
-                continue
             terms = (cells.at_lower, cells.at_upper, *cells.second_derivatives())
             for total, term in zip(sums, terms, strict=True):
                 total += np.bincount(below, (weights * term).ravel(), len(total))
-        # A threshold is the lower end of one category and the upper end of another.
+        # [eq-probit-newton] A threshold is the lower end of one category and the upper
+        # end of another.
         over, under = sums[:, self._inner], sums[:, self._inner - 1]
         return Evaluation(
             value, by_theta, over[0] - under[1], over[2] + under[4], over[3, :-1]
         )
 
 
-#: Regimes in which the user gives t, and those in which all responses share one t.
-GIVEN = ("known", "proportional", "linear")
-SHARED = ("common", "rank_one")
-REGIMES = ("free", *GIVEN, *SHARED)
-
-# Per person, added to the Hessian: a threshold in an empty gap has no curvature.
-_DAMPING = 1e-7
-_ROUNDING = 8 * np.finfo(float).eps
-_MOST_HALVINGS = 40
+# The thresholds
 
 
 def _quantiles(counts: Array) -> Array:
@@ -256,6 +296,7 @@ class Regime:
     def thresholds(self, gamma: Array) -> Array:
         """Return the thresholds of all responses in one vector."""
         values = self._filled(gamma)
+        # [eq-probit-regimes] The shift is minus the intercept a_r.
         return values[self.owner] + values[self._stretch] * values[self._t]
 
     def jacobian(self, gamma: Array) -> Array:
@@ -280,31 +321,37 @@ class Regime:
             bands[0, 1:] = bands[2, :-1] = at.off_diagonal
             bands[1] = at.diagonal + damping
             return -solve_banded((1, 1), bands, at.by_thresholds, check_finite=False)
-        # J'HJ, without the bending of rank one, is positive: the move goes downhill.
+        # [eq-probit-chain] J'HJ, without the bending of rank one, is positive: the
+        # move goes downhill.
         jacobian = self.jacobian(gamma)
         product = (at.diagonal[:, None] + damping) * jacobian
         product[:-1] += at.off_diagonal[:, None] * jacobian[1:]
         product[1:] += at.off_diagonal[:, None] * jacobian[:-1]
         return -np.linalg.lstsq(jacobian.T @ product, jacobian.T @ at.by_thresholds)[0]
 
-    def step(
-        self, theta: Array, gamma: Array, at: Evaluation
-    ) -> tuple[Array, Evaluation]:
-        """Take Newton's step, halved until it keeps the order and does not climb."""
+    def step(self, theta: Array, gamma: Array, at: Evaluation) -> tuple[Array, Array]:
+        """Take Newton's step, halved until it keeps the order and does not climb.
+
+        Return gamma, and the gradient by theta there. This is no leap of the driver's
+        ``Newton``: the thresholds have no bound, so it is their plain step.
+        """
         if not len(gamma):
-            return gamma, at
+            return gamma, at.by_theta
         move = self._newton_move(gamma, at)
         for _ in range(_MOST_HALVINGS):
             thresholds = self.thresholds(gamma + move)
             if self.loss.ordered(thresholds):
-                trial = self.loss.evaluate(theta, thresholds, by_thresholds=False)
-                if trial.value <= at.value * (1 + _ROUNDING):
-                    return gamma + move, trial
+                value, by_theta = self.loss.at(thresholds).summed(theta)
+                if value <= at.value * (1 + ROUNDING):
+                    return gamma + move, by_theta
             move = move / 2
-        return gamma, at
+        return gamma, at.by_theta
 
 
-class Rule:
+# The algorithm
+
+
+class Rule(Structure):
     """A family of n x R matrices theta, indexed by one vector of parameters.
 
     This base has no parameters: theta is ``fixed``, and only thresholds are fitted.
@@ -327,13 +374,9 @@ class Rule:
         """Return the unrestricted minimum of the bound, given the n x R gradient."""
         return parameters
 
-    def project(self, target: Array, current: Array) -> Array:
-        """Return the allowed parameters nearest to ``target``."""
-        return target
-
 
 @dataclass(frozen=True)
-class Relaxation:
+class Relaxation(Structure):
     """A rule and a regime as one problem. A point is gamma, then the parameters."""
 
     regime: Regime
@@ -350,9 +393,9 @@ class Relaxation:
         if not self.regime.loss.ordered(thresholds):  # an extrapolation went too far
             return np.inf, point
         theta = self.rule.theta(parameters)
-        before = self.regime.loss.evaluate(theta, thresholds)
-        gamma, after = self.regime.step(theta, gamma, before)
-        target = self.rule.target(parameters, after.by_theta)
+        before = self.regime.loss.at(thresholds).derivatives(theta)
+        gamma, by_theta = self.regime.step(theta, gamma, before)
+        target = self.rule.target(parameters, by_theta)
         return before.value + self.rule.penalty(parameters), np.append(gamma, target)
 
     def project(self, target: Array, current: Array) -> Array:
@@ -360,13 +403,8 @@ class Relaxation:
         gamma, aim = self.unpack(target)
         return np.append(gamma, self.rule.project(aim, self.unpack(current)[1]))
 
-    def solve(
-        self,
-        start: Array | None = None,
-        newton: Callable[[Array], Array | None] | None = None,
-        **options: Any,
-    ) -> Solution:
+    def solve(self, start: Array | None = None, **options: Any) -> Solution:
         """Run the shared driver, by default from theta = 0."""
         if start is None:
             start = np.append(self.regime.start, self.rule.start)
-        return minimize(self.majorize, self, start, newton=newton, **options)
+        return minimize(self.majorize, self, start, **options)

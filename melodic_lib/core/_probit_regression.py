@@ -1,15 +1,19 @@
-"""The probit rule theta = X A, with the second derivatives that few parameters allow.
+"""The chapter "Ordinal probit models", continued: the rule theta = X A.
 
-Its parameters are the whitened slopes, all of response 1, then response 2, ...
+Its parameters are the whitened slopes, all of response 1, then response 2, ... They
+are few, which allows second derivatives.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from melodic_lib._typing import Array
-from melodic_lib.core._majorization import Design, principal_axes, row_blocks
-from melodic_lib.core._probit import Interval, Regime, Rule, interval
+from melodic_lib.core._acceleration import Newton, Quadratic
+from melodic_lib.core._majorization import Design, Solution, principal_axes, row_blocks
+from melodic_lib.core._probit import Interval, Regime, Relaxation, Rule, interval
+from melodic_lib.core._separation import flat_moves, separated, taking_part
 from melodic_lib.core._tangent import tangent
 
 #: Above this many parameters, a Newton step costs more than the passes it saves.
@@ -34,9 +38,9 @@ def _block_diagonal(*blocks: Array) -> Array:
     return matrix
 
 
-def _singular(matrix: Array) -> bool:
-    values = np.linalg.eigvalsh(matrix)
-    return bool(values[0] <= 1e-12 * values[-1])
+def _rounding(gram: Array) -> Array:
+    """Return the floor below which a matrix of cross-products is singular."""
+    return 1e-12 * max(np.linalg.eigvalsh(gram)[-1], 1e-100) * np.eye(len(gram))
 
 
 class Linear(Rule):
@@ -55,7 +59,9 @@ class Linear(Rule):
         self.columns, self.to_units = design.columns[:, 1:], design.to_units
         #: The values of X at which theta is zero.
         self.origin = design.mean
-        if not regime.shifts:  # nothing can take up the means: restore, whiten again
+        if not regime.shifts:
+            # Nothing can take up the means. Whitening X with them in would lose digits
+            # to a large mean, so we put them back and shrink that one direction.
             mean = design.mean @ design.to_units
             _, length, axes = np.linalg.svd(mean[None])
             shrink = 1 - 1 / np.sqrt(1 + length[0] ** 2)
@@ -81,7 +87,7 @@ class Linear(Rule):
         return (of_loss + self.slopes(parameters) @ self._stiffness).ravel()
 
     def target(self, parameters: Array, gradient: Array) -> Array:
-        # The regression of H = theta - gradient on X, for which X'FX = N I.
+        # [eq-probit-target] The regression of H on X, for which X'FX = N I.
         return parameters - self._gradient(parameters, gradient) / self.loss.total
 
     def project(self, target: Array, current: Array) -> Array:
@@ -158,15 +164,20 @@ class Linear(Rule):
         bending = _block_diagonal(self.regime.bending(gradient[:n]), bending)
         return basis, gradient @ basis, basis.T @ hessian @ basis, bending
 
-    def newton(self, point: Array) -> Array | None:
-        """Return the joint Newton update of gamma and full-rank slopes."""
+    def expand(self, point: Array, target: Array) -> Quadratic:
+        """Return Newton's move in gamma and full-rank slopes, given its damping."""
         n = len(self.regime.start)
         _, gradient, hessian, _ = self.derivatives(point[:n], point[n:])
-        hessian.flat[:: len(hessian) + 1] += 1e-14 * self.loss.total
-        try:
-            return point - np.linalg.solve(hessian, gradient)
-        except np.linalg.LinAlgError:
-            return None
+        bound = self.loss.total * np.eye(len(point))
+        return lambda damping: -np.linalg.solve(hessian + damping * bound, gradient)
+
+    def solve(self, start: Array | None, **options: Any) -> Solution:
+        """Run the driver, with Newton steps if the slopes are free and few."""
+        small = len(self.start) + len(self.regime.owner) <= NEWTON_LIMIT
+        newton = [Newton(self.expand)] if small and not self.reduced else []
+        return Relaxation(self.regime, self).solve(
+            start, accelerators=newton, **options
+        )
 
     def scores(self, gamma: Array, parameters: Array) -> Callable[[slice], Array]:
         """Return a function that gives rows' gradients by all thresholds and slopes."""
@@ -186,20 +197,18 @@ class Linear(Rule):
         """Flag the responses whose parameters can move without any end pressing back.
 
         Under separation some ends have receded to infinity, and those that remain
-        no longer determine the parameters. Steep but finite slopes pass this test.
+        no longer determine the parameters. We count those ends and not their
+        curvature, so that the steep but finite slopes of a fine scale pass.
         """
         _, grams = self._blocks(gamma, parameters, _near_ends)
-        flat = np.array([_singular(gram) for gram in grams])
+        flat = np.array([separated(gram, _rounding(gram)) for gram in grams])
         restricted = self.reduced or self.regime.kind != "free"
         if not (flat.any() and restricted):
             return flat
         # The restrictions may forbid the moves that each response has on its own.
         basis, _, gram, _ = self.derivatives(gamma, parameters, _near_ends)
-        values, vectors = np.linalg.eigh(gram)
-        moves = basis @ vectors[:, values <= 1e-12 * values[-1]]
-        slopes = moves[len(self.regime.owner) :].reshape(self.shape[0], -1)
-        sizes = np.linalg.norm(slopes, axis=1)
-        return flat & (sizes > 1e-6 * sizes.max())
+        slopes = basis[len(self.regime.owner) :] @ flat_moves(gram, _rounding(gram))
+        return flat & taking_part(slopes.reshape(self.shape[0], -1), 1e-6)
 
     def ordered(self, parameters: Array) -> Array:
         """Flag the responses whose levels theta puts in perfect order.

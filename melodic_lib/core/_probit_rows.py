@@ -1,4 +1,4 @@
-"""The probit rules with parameters for each row, and the scores of single rows."""
+"""The chapter "Ordinal probit models", concluded: parameters for each row."""
 
 import numpy as np
 from scipy import sparse
@@ -6,6 +6,11 @@ from scipy.optimize import linprog
 
 from melodic_lib._typing import Array
 from melodic_lib.core._probit import Regime, Rule, interval
+
+_MOST_STEPS = 200
+
+
+# Each rule is one projection
 
 
 def principal_components(theta: Array, weights: Array, rank: int) -> tuple[Array, ...]:
@@ -43,6 +48,7 @@ class RowRule(Rule):
         return self.ridge / 2 * float(squares.sum())
 
     def target(self, parameters: Array, gradient: Array) -> Array:
+        # [eq-probit-penalty] The penalty divides H by 1 + lambda / R.
         return (self.theta(parameters) - gradient).ravel() / (1 + self.ridge)
 
     def _centre(self, values: Array) -> Array:
@@ -98,6 +104,7 @@ class Components(RowRule):
 
     def project(self, target: Array, current: Array) -> Array:
         H = self._centre(self.theta(target))
+        # [eq-probit-pca] U D' is H projected on its first M right singular vectors.
         axes, _ = principal_components(H, self.weights, self.rank)
         return (H @ axes @ axes.T).ravel()
 
@@ -147,11 +154,12 @@ class Factors(RowRule):
         # Once more, so that theta has exactly the covariance of the last loadings.
         both = np.hstack([common, np.diag(unique)])
         left, _, right = np.linalg.svd(root @ both, full_matrices=False)
+        # [eq-probit-factors] Theta = [U Xi] [D Psi]'.
         theta = basis @ (left @ right @ both.T) / scale
         return np.append(theta, np.column_stack([common, unique]))
 
 
-_MOST_STEPS = 200
+# The scores of single rows
 
 
 def fit_rows(
@@ -162,6 +170,7 @@ def fit_rows(
     ``below`` and ``above`` are the n x R thresholds around the responses. Return
     the scores, and which rows have a finite minimum. A row takes Newton's step if
     that lowers its loss, and otherwise the majorization step, which always does.
+    The driver would take the rows one by one, or make all wait for the worst.
     """
     scores = np.zeros((len(below), loadings.shape[1]))
     finite = np.zeros(len(below), dtype=bool)
@@ -197,7 +206,8 @@ def additive_recession(regime: Regime, gamma: Array, columns: bool) -> bool:
     """Say whether theta_ir = u_i (+ a_r, with ``columns``) lacks a finite optimum.
 
     It does if some move of the parameters takes no threshold towards a response's
-    theta, and takes at least one away. That is a linear programme.
+    theta, and takes at least one away. That is a linear programme, which
+    stays sparse where a matrix of curvatures over all rows would not fit in memory.
     """
     loss = regime.loss
     Y = np.unique(loss.Y, axis=0)

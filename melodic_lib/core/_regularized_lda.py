@@ -1,7 +1,6 @@
-"""Regularized joint LDA along increasing penalties, and the choice among them.
+"""The chapter "Choosing the dimensions with a penalty": regularized joint LDA.
 
-The book derives both solvers in the chapter "Choosing the dimensions with a
-penalty". Each starts from plain joint LDA, and each penalty starts from the last.
+Both solvers start from plain joint LDA, and each penalty starts from the last.
 The threshold rule is not a descent method, and on small samples it can be chaotic:
 a twin path beside it detects a result that hangs on rounding error.
 """
@@ -13,7 +12,8 @@ from typing import Self
 import numpy as np
 
 from melodic_lib._typing import Array
-from melodic_lib.core._joint_lda import NULL, Products, canonical
+from melodic_lib.core._joint_lda import Products, canonical
+from melodic_lib.core._majorization import roots
 
 # Two losses, or two error rates, that are closer than this are equal.
 _TIE = 1e-12
@@ -41,6 +41,9 @@ class Paths:
         B, D = (np.zeros((*shape, size, width)) for size in samples[0].cross.shape)
         n_dimensions, last_position, n_iter = np.zeros((3, *shape), dtype=int)
         return cls(B, D, n_dimensions, last_position, n_iter, np.ones(shape, bool))
+
+
+# The thesis's algorithm
 
 
 def soft_threshold(values: Array, penalty: Array | float) -> Array:
@@ -87,10 +90,11 @@ def threshold_paths(
         intact = True
         while intact and at.max() < len(penalties):
             B = _left_singular_vectors(CD)
+            # [eq-jlda-completed] This would be the minimum if Omega were I.
             D = soft_threshold(to_weights @ B, penalties[at][:, None, None])
             CD, alive = C @ D, np.einsum("sqm,sqm->sm", D, D) > 0
             survivors = m if (intact := alive.all()) else alive.sum(axis=1)
-            # |XB - GZD|^2 = N (M - 2 tr B'CD + tr D'Omega D), over the survivors.
+            # [eq-jlda-products] N (M - 2 tr B'CD + tr D'Omega D), over the survivors.
             loss = N * (survivors - 2 * _inner(B, CD) + _inner(D, Omega @ D))
             for i in () if intact else np.flatnonzero(survivors < m):
                 s, order = now[i], np.argsort(~alive[i], kind="stable")
@@ -123,8 +127,24 @@ def _left_singular_vectors(stack: Array) -> Array:
     """Return them largest first, with a zero column for a zero singular value."""
     # On matrices this small, the eigenvalue route takes half the SVD's time.
     values, vectors = np.linalg.eigh(stack.mT @ stack)
-    lengths = np.sqrt(np.where(values > NULL * values[:, -1:], values, np.inf))
-    return stack @ (vectors[:, :, ::-1] / lengths[:, None, ::-1])
+    return stack @ (vectors[:, :, ::-1] / roots(values)[:, None, ::-1])
+
+
+def nudged(products: Products) -> Products:
+    """Return the same cross-products, but for a change in their 14th digit."""
+    regression = products.regression
+    noise = np.random.default_rng(0).normal(0, 1e-14, regression.shape)
+    return replace(products, regression=regression * (1 + noise))
+
+
+def parted(paths: Paths, first: int, second: int) -> Array:
+    """Return, per penalty, whether two paths differ in a digit that is reported."""
+    # BD' does not depend on the order or the signs of the dimensions.
+    one, other = (paths.B[s] @ paths.D[s].mT for s in (first, second))
+    return np.abs(one - other).max(axis=(1, 2)) > 1e-3
+
+
+# An algorithm that descends
 
 
 def _procrustes(products: Products, D: Array) -> Array:
@@ -132,6 +152,7 @@ def _procrustes(products: Products, D: Array) -> Array:
     alive = D.any(axis=0)
     P, _, Qt = np.linalg.svd(products.cross @ D[:, alive], full_matrices=False)
     B = np.zeros((len(products.cross), D.shape[1]))
+    # [eq-jlda-procrustes] B = PQ'.
     B[:, alive] = P @ Qt
     return B
 
@@ -149,7 +170,10 @@ def lasso_majorize(
     pull = products.cross.T @ _procrustes(products, D)
     gradient = products.gram @ D - pull
     squares = D.shape[1] + np.vdot(D, gradient - pull)
-    return float(squares / 2 + penalty * np.abs(D).sum()), D - gradient / kappa
+    # [eq-jlda-lasso] The loss, with its penalty.
+    loss = float(squares / 2 + penalty * np.abs(D).sum())
+    # [eq-jlda-majorizer] The bound is a sum of squares around this target.
+    return loss, D - gradient / kappa
 
 
 def lasso_descent(
@@ -170,7 +194,7 @@ def lasso_descent(
             start, run = D, 0
             continue
         lowest, before = loss, D
-        # [eq-jlda-update] each weight solves a lasso problem of its own
+        # [eq-jlda-update] Each weight solves a lasso problem of its own.
         D = soft_threshold(target, penalty / kappa)
         if np.abs(D - start).max(initial=0) <= tol:
             return D, n_iter, True
@@ -204,18 +228,7 @@ def lasso_paths(
     return paths
 
 
-def nudged(products: Products) -> Products:
-    """Return the same cross-products, but for a change in their 14th digit."""
-    regression = products.regression
-    noise = np.random.default_rng(0).normal(0, 1e-14, regression.shape)
-    return replace(products, regression=regression * (1 + noise))
-
-
-def parted(paths: Paths, first: int, second: int) -> Array:
-    """Return, per penalty, whether two paths differ in a digit that is reported."""
-    # BD' does not depend on the order or the signs of the dimensions.
-    one, other = (paths.B[s] @ paths.D[s].mT for s in (first, second))
-    return np.abs(one - other).max(axis=(1, 2)) > 1e-3
+# Choosing the penalty
 
 
 ERRORS = ("joint", "marginal")

@@ -1,4 +1,4 @@
-"""The extended stereotype model: the multinomial loss, terms for the profiles, a rank.
+"""The chapter "The extended stereotype model": one choice among J profiles.
 
 A point is a (1 + P) x J matrix of whitened coefficients, one column per profile. Its
 first row lies in the span of W and its other rows in the span of Z. Both are centred
@@ -9,23 +9,35 @@ the real curvature is hundreds of times smaller, and so is the plain step. Hence
 Newton steps.
 """
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from melodic_lib._typing import Array
+from melodic_lib.core._acceleration import Quadratic, solve
 from melodic_lib.core._majorization import (
+    NULL,
     Design,
     Regression,
     Solution,
-    minimize,
+    Structure,
+    principal_axes,
     row_blocks,
 )
+from melodic_lib.core._separation import flat_moves
 from melodic_lib.core._tangent import tangent
 
+#: With more coordinates than this a Hessian is too dear, and Anderson mixing is used.
+NEWTON_LIMIT = 2_500
+_MOST_MOMENTS = 20_000_000
+# A fit whose last Newton step was shorter than this is not running off.
+_SHORT_LEAP = 1e-2
 # Exponentials of numbers this small can be summed without overflow or underflow.
 _SAFE_EXPONENT = 300.0
+_COLUMNS_AT_ONCE = 64
+
+
+# A bound for the multinomial loss
 
 
 def normalize(theta: Array) -> tuple[Array, Array]:
@@ -34,6 +46,7 @@ def normalize(theta: Array) -> tuple[Array, Array]:
     if max(theta.max(initial=0), -theta.min(initial=0)) > _SAFE_EXPONENT:
         shift = theta.max(axis=1)
         theta -= shift[:, None]
+    # [eq-stereotype-softmax] Exponentials, divided by their sum.
     pi = np.exp(theta, out=theta)
     totals = pi @ np.ones(pi.shape[1])
     pi *= 1 / totals[:, None]
@@ -43,70 +56,29 @@ def normalize(theta: Array) -> tuple[Array, Array]:
 class MultinomialLoss:
     """log(sum_j exp(theta_j)) - theta_k for a row whose profile is number k."""
 
-    #: Böhning (1992): diag(pi) - pi pi' never exceeds (I - 11'/J) / 2. The paper's
-    #: 1/4 is not a bound.
+    # [eq-stereotype-bohning] diag(pi) - pi pi' never exceeds (I - 11'/J) / 2.
+    # [eq-stereotype-majorizer] So H = Theta + 2 (G - Pi). The paper's 1/4 is no bound.
     curvature = 0.5
 
     def __init__(self, position: Array) -> None:
         self.position = position
+
+    def take(self, rows: Array) -> Self:
+        """Return the loss of these rows alone."""
+        return type(self)(self.position[rows])
 
     def evaluate(self, theta: Array, rows: slice) -> tuple[Array, Array]:
         """Return each row's loss and its gradient pi - g."""
         own = np.arange(len(theta)), self.position[rows]
         chosen = theta[own]
         gradient, log_totals = normalize(theta)
+        # [eq-stereotype-derivatives] pi - g.
         gradient[own] -= 1
+        # [eq-stereotype-loss] The log of the sum, less the theta of the own profile.
         return log_totals - chosen, gradient
 
 
-def spread(by_term: Array, predictors: Array, n_effects: int) -> Array:
-    """Take derivatives by the T terms to derivatives by all coordinates.
-
-    The coordinates are the T intercepts, then the P slopes of each of the first
-    ``n_effects`` terms. Arguments and result have a column per row of the data,
-    which keeps NumPy's inner loops long.
-    """
-    slopes = by_term[:n_effects, None] * predictors
-    return np.vstack([by_term, slopes.reshape(-1, by_term.shape[1])])
-
-
-def information(design: Design, coef: Array, basis: Array, n_effects: int) -> Array:
-    """Return the Hessian of the loss in the coordinates of :func:`spread`.
-
-    ``basis`` (J x T) describes the profiles. A row adds the covariance matrix, under
-    its own probabilities, of the products of its predictors with the basis. We
-    take it as E[ss'] - E[s]E[s]', so that no row needs a J x J matrix.
-    """
-    (n_profiles, n_terms), width = basis.shape, len(coef)
-    n_predictors = width - 1 if n_effects else 0
-    size = n_terms + n_effects * n_predictors
-    hessian = np.zeros((size, size))
-    # moments[p, k, j] = sum_i f_i x_ip x_ik pi_ij, where x_i0 = 1.
-    moments = np.zeros((1 + n_predictors, 1 + n_predictors, n_profiles))
-    for rows in row_blocks(len(design.columns), n_profiles):
-        root = np.sqrt(design.weights[rows])
-        pi = normalize(design.columns[rows] @ coef)[0]
-        columns = np.ascontiguousarray(design.columns[rows, : 1 + n_predictors].T)
-        means = spread(basis.T @ pi.T * root, columns[1:], n_effects)
-        hessian -= means @ means.T
-        weighted = columns * root
-        for p, column in enumerate(weighted):
-            moments[p, p:] += (weighted[p:] * column) @ pi
-
-    effects = basis[:, :n_effects]
-    hessian[:n_terms, :n_terms] += (basis.T * moments[0, 0]) @ basis
-    for p in range(1, 1 + n_predictors):
-        moments[p, :p] = moments[:p, p]
-        own = slice(n_terms + p - 1, None, n_predictors)
-        mixed = (effects.T * moments[0, p]) @ basis
-        hessian[own, :n_terms] += mixed
-        hessian[:n_terms, own] += mixed.T
-        blocks = (moments[p, 1:, None, :] * effects.T) @ effects
-        hessian[own, n_terms:] += blocks.transpose(1, 2, 0).reshape(n_effects, -1)
-    return hessian
-
-
-_COLUMNS_AT_ONCE = 64
+# The update
 
 
 def identified_basis(design: Array) -> tuple[Array, Array]:
@@ -135,7 +107,7 @@ def _residual(vectors: Array, basis: Array) -> Array:
     return vectors
 
 
-class ProfileStructure:
+class ProfileStructure(Structure):
     """Intercepts on all T columns of ``basis``, and slopes on its first ``n_effects``.
 
     The P x Q slopes have rank at most ``rank``. Or, if ``span`` is given, they lie
@@ -153,15 +125,19 @@ class ProfileStructure:
 
     def project(self, target: Array, current: Array) -> Array:
         """Regress the intercepts on W and the slopes on Z, and truncate the SVD."""
-        slopes = target[1:] @ self.effects
+        # [eq-stereotype-ols] On an orthonormal basis, a regression is a product.
+        intercepts, slopes = target[0] @ self.basis, target[1:] @ self.effects
         if self.span is not None:
+            # [eq-stereotype-zeros] The same, on the slopes that are free.
             flat = self.span @ (slopes.T.ravel() @ self.span)
             slopes = flat.reshape(slopes.T.shape).T
         elif self.rank < min(slopes.shape):
-            left, values, right = np.linalg.svd(slopes, full_matrices=False)
-            slopes = (left[:, : self.rank] * values[: self.rank]) @ right[: self.rank]
-        intercepts = self.basis @ (target[0] @ self.basis)
-        return np.vstack([intercepts, slopes @ self.effects.T])
+            # [eq-stereotype-svd] The SVD of the slopes, whitened on both sides.
+            # [eq-stereotype-update] Its first M dimensions.
+            weights, loadings = principal_axes(slopes, self.rank)
+            slopes = weights @ loadings.T
+        # [eq-stereotype-model] Back from the terms to the profiles.
+        return np.vstack([self.basis @ intercepts, slopes @ self.effects.T])
 
     def coordinates(self, point: Array) -> Array:
         """Return the T intercepts, then the P slopes of each effect."""
@@ -204,14 +180,55 @@ class ProfileStructure:
         return directions, bending
 
 
-#: With more coordinates than this a Hessian is too dear, and Anderson mixing is used.
-NEWTON_LIMIT = 2_500
-_MOST_MOMENTS = 20_000_000
-# Curvatures are in units of the bound. Below this they are rounding error.
-_FLAT = 1e-13
-_FIRST_DAMPING = 1e-3
-# A fit whose last Newton step was shorter than this is not running off.
-_SHORT_LEAP = 1e-2
+# Why it is slow, and what the library does
+
+
+def spread(by_term: Array, predictors: Array, n_effects: int) -> Array:
+    """Take derivatives by the T terms to derivatives by all coordinates.
+
+    The coordinates are the T intercepts, then the P slopes of each of the first
+    ``n_effects`` terms. Arguments and result have a column per row of the data,
+    which keeps NumPy's inner loops long.
+    """
+    slopes = by_term[:n_effects, None] * predictors
+    return np.vstack([by_term, slopes.reshape(-1, by_term.shape[1])])
+
+
+def information(design: Design, coef: Array, basis: Array, n_effects: int) -> Array:
+    """Return the Hessian of the loss in the coordinates of :func:`spread`.
+
+    ``basis`` (J x T) describes the profiles. A row adds the covariance matrix, under
+    its own probabilities, of the products of its predictors with the basis. We
+    take it as E[ss'] - E[s]E[s]', so that no row needs a J x J matrix.
+    """
+    (n_profiles, n_terms), width = basis.shape, len(coef)
+    n_predictors = width - 1 if n_effects else 0
+    size = n_terms + n_effects * n_predictors
+    hessian = np.zeros((size, size))
+    # moments[p, k, j] = sum_i f_i x_ip x_ik pi_ij, where x_i0 = 1.
+    moments = np.zeros((1 + n_predictors, 1 + n_predictors, n_profiles))
+    # [eq-stereotype-information] Its pi pi' part row by row, its diag(pi) part below.
+    for rows in row_blocks(len(design.columns), n_profiles):
+        root = np.sqrt(design.weights[rows])
+        pi = normalize(design.columns[rows] @ coef)[0]
+        columns = np.ascontiguousarray(design.columns[rows, : 1 + n_predictors].T)
+        means = spread(basis.T @ pi.T * root, columns[1:], n_effects)
+        hessian -= means @ means.T
+        weighted = columns * root
+        for p, column in enumerate(weighted):
+            moments[p, p:] += (weighted[p:] * column) @ pi
+
+    effects = basis[:, :n_effects]
+    hessian[:n_terms, :n_terms] += (basis.T * moments[0, 0]) @ basis
+    for p in range(1, 1 + n_predictors):
+        moments[p, :p] = moments[:p, p]
+        own = slice(n_terms + p - 1, None, n_predictors)
+        mixed = (effects.T * moments[0, p]) @ basis
+        hessian[own, :n_terms] += mixed
+        hessian[:n_terms, own] += mixed.T
+        blocks = (moments[p, 1:, None, :] * effects.T) @ effects
+        hessian[own, n_terms:] += blocks.transpose(1, 2, 0).reshape(n_effects, -1)
+    return hessian
 
 
 class ProfileFit:
@@ -220,11 +237,7 @@ class ProfileFit:
     def __init__(self, regression: Regression, structure: ProfileStructure) -> None:
         self.regression = regression
         self.structure = structure
-        self._bound = regression.loss.curvature * regression.design.total
         self._n_predictors = len(regression.design.mean)
-        self._n_passes = 0
-        self._latest: tuple[Array, float, Array] | None = None
-        self._damping = _FIRST_DAMPING
         self._last_leap = np.inf
         n_profiles, n_terms = structure.basis.shape
         self.size = n_terms + self._n_predictors * structure.n_effects
@@ -233,90 +246,75 @@ class ProfileFit:
 
     def solve(self, start: Array, **options: Any) -> Solution:
         """Run the driver from the allowed point nearest ``start``."""
-        self._n_passes, self._damping, self._last_leap = 0, _FIRST_DAMPING, np.inf
-        solution = minimize(
-            self.majorize,
-            self.structure,
-            self.structure.project(start, start),
-            newton=self.newton if self.affordable else None,
-            **options,
-        )
-        return replace(solution, n_passes=self._n_passes)
-
-    def majorize(self, point: Array) -> tuple[float, Array]:
-        """Return the loss and the target. A repeated question costs no pass."""
-        if self._latest is None or not np.array_equal(point, self._latest[0]):
-            self._latest = point, *self.regression.majorize(point)
-            self._n_passes += 1
-        return self._latest[1:]
+        self._last_leap = np.inf
+        start = self.structure.project(start, start)
+        expand = self.expand if self.affordable else None
+        return solve(self.regression, self.structure, start, expand, **options)
 
     def derivatives(self, point: Array) -> tuple[Array, Array, Array, Array]:
         """Return the open directions, and the gradient, information and bending."""
+        gradient = self.regression.evaluate(point)[1]
+        return self._along_moves(self.regression.design, point, gradient)
+
+    def _along_moves(
+        self, design: Design, point: Array, gradient: Array
+    ) -> tuple[Array, Array, Array, Array]:
         structure = self.structure
-        gradient = (point - self.majorize(point)[1]) * self._bound
         directions, bending = structure.moves(point, gradient)
-        fisher = information(
-            self.regression.design, point, structure.basis, structure.n_effects
-        )
-        self._n_passes += 1
+        fisher = information(design, point, structure.basis, structure.n_effects)
         slope = structure.coordinates(gradient) @ directions
         return directions, slope, directions.T @ fisher @ directions, bending
 
-    def newton(self, point: Array) -> Array | None:
-        """Return a Newton step, damped until it lowers the loss (Marquardt).
+    def expand(self, regression: Regression, point: Array, target: Array) -> Quadratic:
+        """Return Newton's move as a function of its damping.
 
-        Damping adds a multiple of Böhning's bound to the Hessian, so it leads from
-        Newton's step back to the plain one. Taking the curvatures by their absolute
-        value makes the step leave a saddle point instead of seeking it.
+        Taking the curvatures by their absolute value makes the move leave a saddle
+        point instead of seeking it.
         """
-        loss = self.majorize(point)[0]
-        directions, slope, fisher, bending = self.derivatives(point)
-        values, vectors = np.linalg.eigh((fisher + bending) / self._bound)
-        pull = slope @ vectors / self._bound
-        while self._damping < 1:
-            step = vectors @ (pull / (np.abs(values) + self._damping))
-            aim = point - self.structure.point(directions @ step, self._n_predictors)
-            trial = self.majorize(self.structure.project(aim, aim))[0]
-            if trial <= loss * (1 + 1e-15):
-                undamped = pull / (np.abs(values) + _FLAT)
-                self._last_leap = float(np.abs(undamped).max())
-                self._damping = max(self._damping / 10, _FLAT)
-                return aim
-            self._damping = max(self._damping * 10, 0.1 * np.abs(values).min())
-        self._damping, self._last_leap = _FIRST_DAMPING, np.inf
-        return None
+        bound = regression.bound
+        directions, slope, fisher, bending = self._along_moves(
+            regression.design, point, (point - target) * bound
+        )
+        values, vectors = np.linalg.eigh((fisher + bending) / bound)
+        values, pull = np.abs(values), -slope @ vectors / bound
+        self._last_leap = float(np.abs(pull / (values + NULL)).max())
+        if regression is not self.regression:
+            self._last_leap *= 100  # a sketch's last step is only the end of its leap
+        return lambda damping: self.structure.point(
+            directions @ (vectors @ (pull / (values + damping))), self._n_predictors
+        )
 
     def escape(self, point: Array) -> Array | None:
         """Return the move along which a converged fit still runs off, if it does.
 
-        At a finite optimum Newton's step vanishes with the gradient. Where the loss
-        has a tail like exp(-theta), gradient and curvature vanish together, and the
-        step goes on changing some log odds by 1 for ever.
+        A rare profile has little curvature at a finite optimum too. But there the
+        gradient vanishes and leaves it behind, while in a tail like exp(-theta) the
+        two vanish together. So the floor is set by the gradient that remains.
         """
         if not self.affordable or self._last_leap < _SHORT_LEAP:
             return None
         move = None
-        # A long step can also mean a loose tolerance, so go on and look again.
+        # A large gradient can also mean a loose tolerance, so go on and look again.
         for tol in (1e-7, 1e-10):
             further = self.solve(point, tol=tol, max_iter=50)
             if not further.converged:
                 break
-            point, move = further.point, self._long_step(further.point)
+            point, move = further.point, self._flat_step(further.point)
             if move is None:
                 break
         return move
 
-    def _long_step(self, point: Array) -> Array | None:
-        """Return the scoring step, if it would change some log odds by over 1/2."""
+    def _flat_step(self, point: Array) -> Array | None:
+        """Return the scoring step along the flat moves, if there are any."""
         directions, slope, fisher, _ = self.derivatives(point)
-        values, vectors = np.linalg.eigh(fisher / self._bound)
-        steps = -(slope @ vectors) / self._bound / np.maximum(values, _FLAT)
+        reach = np.abs(self.regression.design.columns).max()
+        rounding = 100 * NULL * self.regression.bound
+        floor = 4 * reach * np.linalg.norm(slope) + rounding
+        flat = flat_moves(fisher, floor * np.eye(len(fisher)))
+        if not flat.size:
+            return None
+        values = np.einsum("pk,pk->k", flat, fisher @ flat)
+        steps = -(slope @ flat) / np.maximum(values, rounding)
         # Further out still, the tail is lost in rounding and only its flatness shows.
-        steps[values < 100 * _FLAT] = 1
-        move = self.structure.point(directions @ vectors @ steps, self._n_predictors)
-        columns = self.regression.design.columns
-        largest = max(
-            np.ptp(columns[rows] @ move, axis=1).max()
-            for rows in row_blocks(len(columns), move.shape[1])
-        )
-        return move if largest > 0.5 else None
+        steps[values < rounding] = 1
+        return self.structure.point(directions @ (flat @ steps), self._n_predictors)

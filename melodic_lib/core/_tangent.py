@@ -11,6 +11,7 @@ from melodic_lib._typing import Array
 
 def _jacobian(weights: Array, loadings: Array, pattern: Array) -> Array:
     """Differentiate vec(B D') by vec(B), then by the free entries of D, row by row."""
+    # [eq-se-melodic-design] Without the rows, which the Hessian brings in.
     by_weights = np.kron(loadings, np.eye(len(weights)))
     by_loadings = np.kron(np.eye(len(loadings)), weights)
     return np.hstack([by_weights, by_loadings[:, pattern.ravel()]])
@@ -20,6 +21,7 @@ def count_free_slopes(n_predictors: int, pattern: Array) -> int:
     """Return the dimension of the set of all B D' with D zero outside ``pattern``."""
     n_responses, rank = pattern.shape
     if pattern.all() and rank <= min(n_predictors, n_responses):
+        # [eq-melodic-count] Less the R intercepts.
         return (n_predictors + n_responses - rank) * rank
     # The Jacobian has the same rank at almost every point, so take a random one.
     # Each predictor after the first M adds as many parameters as D has rank.
@@ -46,7 +48,7 @@ def tangent(
     left, values, right = np.linalg.svd(
         _jacobian(weights, loadings, pattern), full_matrices=False
     )
-    # d2 (B D')_pr / d b_pm d d_rm = 1, so the mixed derivatives are the gradient.
+    # [eq-se-bending] d2 (B D')_pr / d b_pm d d_rm = 1, which leaves the gradient.
     mixed = np.einsum("pr,mk->mprk", gradient, np.eye(rank))
     mixed = mixed.reshape(weights.size, loadings.size)[:, pattern.ravel()]
     moves = right[:count].T

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from scipy.linalg import block_diag
-from scipy.special import entr, expit, logit
+from scipy.special import entr, expit
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,6 +14,7 @@ from melodic_lib._display import Table
 from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
+from melodic_lib.core._acceleration import solve
 from melodic_lib.core._covariance import (
     Information,
     regression_scores,
@@ -23,10 +24,14 @@ from melodic_lib.core._majorization import (
     Free,
     Regression,
     Solution,
-    minimize,
-    row_blocks,
 )
-from melodic_lib.core._melodic import LogisticLoss, Pattern, prevalence
+from melodic_lib.core._melodic import (
+    LogisticLoss,
+    Pattern,
+    no_predictors,
+    prevalence,
+    separated_responses,
+)
 from melodic_lib.core._tangent import tangent
 from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._predictor_model import PredictorModel
@@ -58,9 +63,7 @@ class DistanceModel(PredictorModel, StandardErrors):
         if warm is not None:
             return regression.design.whiten(warm.intercept_, warm.coef_.T)
         sample = self._sample
-        start = np.zeros((1 + sample.X.shape[1], sample.Y.shape[1]))
-        start[0] = logit(prevalence(sample.Y, sample.weights))
-        return start
+        return no_predictors(sample.Y, sample.weights, sample.X.shape[1])
 
     def _fit_pattern(
         self, regression: Regression, warm: Self | None, n_init: int, seed: Any
@@ -76,8 +79,8 @@ class DistanceModel(PredictorModel, StandardErrors):
                 loadings = rng.normal(size=self.structure_.shape)
                 factors.append((rng.normal(size=shape) / np.sqrt(shape[0]), loadings))
             if n_init > 2 and self.structure_.sum(axis=1).max() > 1:
-                free = minimize(
-                    regression.majorize, Free(), self._start(regression, None), tol=1e-3
+                free = solve(
+                    regression, Free(), self._start(regression, None), tol=1e-3
                 )
                 factors[-1] = pattern.rotate(free.point[1:])
         else:
@@ -86,8 +89,8 @@ class DistanceModel(PredictorModel, StandardErrors):
         max_iter = self._solver_options()["max_iter"]
 
         def run(start: tuple[Array, Array], most: int) -> Solution:
-            return minimize(
-                lambda point: regression.majorize(pattern.coefficients(point)),
+            return solve(
+                regression,
                 pattern,
                 pattern.pack(intercepts, *start),
                 solver=self.solver,
@@ -127,22 +130,8 @@ class DistanceModel(PredictorModel, StandardErrors):
 
     def _check_separation(self, regression: Regression, coef: Array) -> None:
         """Warn of responses whose loss is flat in some direction of the predictors."""
-        sample, design = self._sample, regression.design
-        loss = LogisticLoss(sample.Y)
-        blocks = row_blocks(*sample.Y.shape)
-        largest = max(np.abs(design.columns[rows] @ coef).max() for rows in blocks)
-        if largest < 8:  # every probability is well inside (0, 1)
-            return
-        # Flat, that is, beside the curvature that the same people give at the start.
-        if loss.complete:  # the whitened predictors have the cross-products N I
-            share = prevalence(sample.Y, sample.weights)
-            usual = np.multiply.outer(
-                design.total * share * (1 - share), np.eye(len(coef))
-            )
-        else:
-            usual = loss.hessians(design, self._start(regression, None))
-        excess = np.linalg.eigvalsh(loss.hessians(design, coef) - 5e-4 * usual)
-        if (separated := excess[:, 0] < -1e-12 * usual[:, 0, 0]).any():
+        self._separated_responses = separated = separated_responses(regression, coef)
+        if separated.any():
             self._warn(
                 f"The predictors separate the levels of "
                 f"{listed(self.response_names_[separated])} perfectly, or do so for "
@@ -215,7 +204,7 @@ class DistanceModel(PredictorModel, StandardErrors):
         check_is_fitted(self)
         sample = self._sample
         regression = self._regression(sample)
-        separate = minimize(regression.majorize, Free(), self._start(regression, None))
+        separate = solve(regression, Free(), self._start(regression, None))
         theta = regression.design.columns @ separate.point
         best = sample.weights @ regression.loss.evaluate(theta, slice(None))[0]
         ours = self._losses(sample.X, sample.Y, sample.weights)

@@ -25,6 +25,7 @@ from melodic_lib.core._majorization import (
     principal_axes,
 )
 from melodic_lib.core._profiles import term_design
+from melodic_lib.core._separation import taking_part
 from melodic_lib.core._stereotype import (
     MultinomialLoss,
     ProfileFit,
@@ -271,8 +272,10 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
 
     def _warn_of_separation(self, move: Array) -> None:
         terms = self._terms
-        sizes = np.linalg.norm(self._terms.coefficients(move), axis=0)[terms.order]
-        running = self.association_terms_[sizes > 0.2 * sizes.max()]
+        flags = taking_part(terms.coefficients(move).T, 0.2)
+        running = self.association_terms_[flags[terms.order]]
+        involved = [r for k in np.flatnonzero(flags) for r in terms.kept[k]]
+        self._separated_responses = np.isin(range(len(self.response_names_)), involved)
         observed = 'profiles="observed", ' if self.profiles == "all" else ""
         self._warn(
             "Some profiles never occur, in the sample or in some group of people, and "

@@ -13,8 +13,8 @@ from melodic_lib._inputs._columns import as_frame, check_size, listed
 from melodic_lib._inputs._sample import Sample, read_weights
 from melodic_lib._inputs._structure import position_of, read_structure
 from melodic_lib._typing import Array, Data
+from melodic_lib.core._acceleration import solve
 from melodic_lib.core._logistic_distance import SharedSlopes
-from melodic_lib.core._majorization import minimize
 from melodic_lib.models._base import INTERCEPT
 from melodic_lib.models._distance import DistanceModel
 
@@ -117,8 +117,8 @@ class LogisticDistance(DistanceModel):
         (n_responses, rank), n_predictors = self.structure_.shape, sample.X.shape[1]
         self.n_parameters_ = n_responses + rank * n_predictors
         if self._restricted:
-            solution = minimize(
-                regression.majorize,
+            solution = solve(
+                regression,
                 SharedSlopes(self.structure_),
                 self._start(regression, warm),
                 **self._solver_options(),

@@ -1,5 +1,6 @@
 """MELODIC: several logistic regressions on one map of people and categories."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -8,15 +9,15 @@ from melodic_lib._inputs._arguments import check_number
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._inputs._structure import read_structure
 from melodic_lib._typing import Array
+from melodic_lib.core._acceleration import solve
 from melodic_lib.core._covariance import Information
 from melodic_lib.core._majorization import (
     LowRank,
     Regression,
-    minimize,
     orientation,
     principal_axes,
 )
-from melodic_lib.core._melodic import NEWTON_PREDICTORS, LogisticLoss, LowRankNewton
+from melodic_lib.core._melodic import NEWTON_PREDICTORS, LogisticLoss, expand
 from melodic_lib.core._tangent import count_free_slopes
 from melodic_lib.models._distance import DistanceModel
 from melodic_lib.models._standard_errors import penalized
@@ -147,26 +148,11 @@ class Melodic(DistanceModel):
         """Algorithm 1: return the whitened coefficients, B and D."""
         start = self._start(regression, warm)
         rank = self._count_dimensions(self.n_components)
-
-        def majorize(coef: Array) -> tuple[float, Array]:
-            loss, target = regression.majorize(coef)
-            if self.nuclear:
-                norm = float(np.linalg.norm(coef[1:], "nuc"))
-                loss += self.n_people_ * self.nuclear * norm
-            return loss, target
-
         structure = LowRank(rank, self.nuclear / LogisticLoss.curvature)
-        options = self._solver_options()
-        if self.ridge or self.nuclear or len(start) - 1 > NEWTON_PREDICTORS:
-            self._record(solution := minimize(majorize, structure, start, **options))
-        else:
-            loss = LogisticLoss(self._sample.Y)
-            leaps = LowRankNewton(regression, loss, rank)
-            solution = minimize(
-                leaps.majorize, structure, start, newton=leaps.newton, **options
-            )
-            self._record(solution)
-            self.n_passes_ += leaps.n_hessians
+        plain = self.ridge or self.nuclear or len(start) - 1 > NEWTON_PREDICTORS
+        newton = None if plain else partial(expand, rank)
+        solution = solve(regression, structure, start, newton, **self._solver_options())
+        self._record(solution)
         weights, loadings = principal_axes(solution.point[1:], rank)
         if self.nuclear:
             kept = np.linalg.norm(loadings, axis=0) > 1e-10

@@ -122,8 +122,9 @@ class ProbitFactorAnalysis(RowModel):
         self._basis = vectors[:, kept] * np.sqrt(values[kept])
         whiten = self._basis / values[kept]
         z = self.theta_ @ whiten
-        at = rule.regime.loss.evaluate(self.theta_, rule.regime.thresholds(self._gamma))
-        pull = -(z.T * rule.shares) @ at.by_theta @ self._basis
+        loss = rule.regime.loss.at(rule.regime.thresholds(self._gamma))
+        by_theta = loss.summed(self.theta_)[1]
+        pull = -(z.T * rule.shares) @ by_theta @ self._basis
         # A negative eigenvalue would reward a row for running off, so we raise it.
         floor = 0.01 * rule.ridge * values[kept][0]
         values, vectors = np.linalg.eigh((pull + pull.T) / 2 * bool(rule.ridge))

@@ -15,7 +15,7 @@ from melodic_lib._typing import Array, Data
 from melodic_lib.core._covariance import COV_TYPES, Information, sum_of_outer_products
 from melodic_lib.core._majorization import orientation
 from melodic_lib.core._probit import Relaxation
-from melodic_lib.core._probit_regression import NEWTON_LIMIT, Linear
+from melodic_lib.core._probit_regression import Linear
 from melodic_lib.core._probit_rows import principal_components
 from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._probit import ProbitModel
@@ -76,7 +76,7 @@ class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
     loss_curve_ : ndarray
         The deviance, plus twice any penalty, at each iterate from the start on.
     n_iter_, n_passes_, converged_
-        The number of iterates, the bounds built, and whether an optimum was reached.
+        The iterates, the passes over the data, and whether an optimum was reached.
 
     Examples
     --------
@@ -129,9 +129,7 @@ class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
         # A resample that lacks a level has other thresholds, and starts afresh.
         if warm is not None and len(warm._gamma) == len(rule.regime.start):
             start = np.append(warm._gamma, warm._whitened(rule))
-        small = len(rule.start) + len(rule.regime.owner) <= NEWTON_LIMIT
-        newton = rule.newton if small and not rule.reduced else None
-        solution = problem.solve(start, newton, **self._solver_options())
+        solution = rule.solve(start, **self._solver_options())
 
         gamma, parameters = problem.unpack(solution.point)
         self.coef_ = rule.slopes(parameters) @ rule.to_units.T
@@ -142,6 +140,7 @@ class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
             flat = rule.separated(gamma, parameters)
             if not solution.converged:
                 flat |= rule.ordered(parameters)
+        self._separated_responses = flat
         if flat.any():
             separation = (
                 f"The predictors separate the levels of "

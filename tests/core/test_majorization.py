@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from melodic_lib.core._majorization import Free, LowRank, minimize, orientation
+from melodic_lib.core._majorization import Design, Free, LowRank, minimize, orientation
 
 CURVATURES = np.array([1, 0.3, 0.05, 0.01])
 
@@ -26,20 +26,6 @@ def test_running_out_of_iterations_is_reported():
     assert solution.losses[-1] == bowl(solution.point)[0]
 
 
-@pytest.mark.parametrize("aim", [1e3, np.nan])
-def test_a_bad_leap_is_never_taken(aim):
-    options = {"max_iter": 20, "newton": lambda point: np.full(4, aim)}
-    guarded = minimize(bowl, Free(), np.zeros(4), **options)
-    plain = minimize(bowl, Free(), np.zeros(4), solver="mm", **options)
-    np.testing.assert_array_equal(guarded.losses, plain.losses)
-
-
-def test_a_newton_step_solves_a_quadratic_at_once():
-    solution = minimize(bowl, Free(), np.zeros(4), newton=lambda point: np.ones(4))
-    assert solution.converged
-    assert solution.n_passes == 2
-
-
 def test_low_rank_projection_leaves_the_small_singular_values():
     target = np.random.default_rng(0).normal(size=(6, 7))
     point = LowRank(2).project(target, target)
@@ -51,3 +37,16 @@ def test_low_rank_projection_leaves_the_small_singular_values():
 def test_orientation_is_decided_even_when_loadings_cancel():
     loadings = np.array([[1.0, -3, 0], [2, 1, -1], [-1, 1, 1 + 1e-12]])
     np.testing.assert_array_equal(orientation(loadings), [1, -1, -1])
+
+
+def test_whitening_gives_the_identity_and_leaves_out_what_does_not_vary():
+    rng = np.random.default_rng(0)
+    X, weights = rng.normal(1e6, [1, 10, 1e3], (50, 3)), rng.uniform(1, 3, 50)
+    columns = Design(X, weights).columns
+    products = (columns.T * weights) @ columns / weights.sum()
+    np.testing.assert_allclose(products, np.eye(4), atol=1e-8)
+    padded = Design(np.column_stack([X, np.full(50, 0.1), X[:, 0]]), weights)
+    assert padded.rank == 3
+    np.testing.assert_allclose(
+        padded.columns @ padded.columns.T, columns @ columns.T, atol=1e-7
+    )

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 
+from melodic_lib.core._majorization import Free, Regression, minimize
 from melodic_lib.core._probit import ProbitLoss, category_probabilities, interval
 
 INTERVALS = [
@@ -71,7 +73,7 @@ def test_derivatives_with_frequencies_missing_cells_and_unequal_levels():
     loss = ProbitLoss(Y, rng.uniform(0.5, 3, 40), n_levels)
     theta = rng.normal(size=Y.shape)
     tau = np.array([0.2, -1, -0.3, 0.4, 2, -0.5, 0.5])
-    at = loss.evaluate(theta, tau)
+    at = loss.at(tau).derivatives(theta)
 
     expected = 0
     for r, cuts in enumerate(loss.split(tau)):
@@ -82,7 +84,8 @@ def test_derivatives_with_frequencies_missing_cells_and_unequal_levels():
     assert_allclose(at.value, expected)
 
     pairs = [
-        [loss.evaluate(theta, tau + h * e) for h in (1e-6, -1e-6)] for e in np.eye(7)
+        [loss.at(tau + h * e).derivatives(theta) for h in (1e-6, -1e-6)]
+        for e in np.eye(7)
     ]
     assert_allclose(
         at.by_thresholds, [(a.value - b.value) / 2e-6 for a, b in pairs], 1e-6
@@ -92,7 +95,7 @@ def test_derivatives_with_frequencies_missing_cells_and_unequal_levels():
     assert_allclose(hessian, numerical, atol=1e-5)
 
     move = rng.normal(size=Y.shape)
-    up, down = (loss.evaluate(theta + h * move, tau).value for h in (1e-6, -1e-6))
+    up, down = (loss.at(tau).derivatives(theta + h * move).value for h in (1e-6, -1e-6))
     assert_allclose(
         (loss.weights @ (at.by_theta * move)).sum(), (up - down) / 2e-6, 1e-6
     )
@@ -104,3 +107,23 @@ def test_order_is_required_within_responses_only():
     assert loss.ordered(np.array([0, 1, -2, -1.0]))
     assert not loss.ordered(np.array([0, 1, 2, 2.0]))
     assert not loss.ordered(np.array([0, np.inf, 2, 3]))
+
+
+def test_the_probit_loss_serves_in_the_shared_regression():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 2))
+    Y = np.digitize(X @ [[0.8], [-0.4]] + rng.normal(size=(300, 1)), [-0.5, 0.6])
+    peer = OrderedModel(Y[:, 0], X).fit(method="newton", disp=False)
+    thresholds = peer.model.transform_threshold_params(peer.params)[1:-1]
+    loss = ProbitLoss(Y, np.ones(300), np.array([3])).at(thresholds)
+    regression = Regression(loss, X, np.ones(300))
+    solution = minimize(regression.majorize, Free(), np.zeros((3, 1)))
+    fitted = regression.design.unwhitening @ solution.point
+    np.testing.assert_allclose(fitted[:, 0], [0, *peer.params[:2]], atol=1e-5)
+    assert solution.losses[-1] == pytest.approx(-peer.llf)
+
+    rows, theta = np.array([3, 7, 200]), rng.normal(size=(300, 1))
+    part = loss.take(rows).evaluate(theta[rows], slice(None))
+    np.testing.assert_allclose(
+        part, np.array(loss.evaluate(theta, slice(None)))[:, rows]
+    )

@@ -103,7 +103,7 @@ def test_derivatives_of_regression_and_thresholds(kind, intercepts):
 
     def loss(point):
         gamma, parameters = problem.unpack(point)
-        at = LOSS.evaluate(rule.theta(parameters), regime.thresholds(gamma))
+        at = LOSS.at(regime.thresholds(gamma)).derivatives(rule.theta(parameters))
         return at.value + rule.penalty(parameters)
 
     _, gradient, hessian, bending = rule.derivatives(*problem.unpack(point))
@@ -122,7 +122,7 @@ def test_derivatives_of_the_rules_with_row_parameters(name, kind, intercepts):
     theta = rule.theta(parameters)
 
     def at(gamma, theta=theta):
-        return LOSS.evaluate(theta, regime.thresholds(gamma))
+        return LOSS.at(regime.thresholds(gamma)).derivatives(theta)
 
     if len(gamma):
         numerical = differences(lambda g: at(g).value, gamma)
