@@ -17,7 +17,9 @@ def refuse(reason):
 
 @pytest.fixture(scope="session")
 def html(tmp_path_factory):
-    return build(tmp_path_factory.mktemp("book"), run=False)[0]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("GITHUB_REPOSITORY", raising=False)  # as on a reader's computer
+        return build(tmp_path_factory.mktemp("book"), run=False)[0]
 
 
 @pytest.fixture(scope="session")

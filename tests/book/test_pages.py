@@ -1,6 +1,7 @@
 """The built pages, opened from disk in a browser that has no network."""
 
 import os
+from pathlib import Path
 from urllib.parse import urldefrag, urlparse
 from urllib.request import url2pathname
 
@@ -8,6 +9,7 @@ import nbformat
 from bs4 import BeautifulSoup
 
 from tools.notebooks import ROOT, chapters
+from tools.prose.index import Index
 
 PHONE = {"width": 390, "height": 800}
 
@@ -113,3 +115,30 @@ def test_every_chapter_can_be_downloaded(html):
         assert f"_sources/{name.as_posix()}" in page
         offered = nbformat.read(html / "_sources" / name, as_version=4)
         assert offered.cells == nbformat.read(chapter, as_version=4).cells
+
+
+def test_released_addresses_still_work(html):
+    lost = []
+    for line in (
+        Path(__file__).with_name("released_anchors.txt").read_text().split("\n")
+    ):
+        if line.startswith("book/"):
+            page, text = line, (html / line).read_text("utf-8")
+        elif line.startswith(" ") and f'id="{line.strip()}"' not in text:
+            lost.append(f"{page}#{line.strip()}")
+    assert lost == []
+
+
+def test_the_pages_number_things_as_the_notebooks_do(html):
+    index = Index(ROOT)
+    for path in chapters():
+        name = path.relative_to(ROOT).with_suffix(".html")
+        soup = BeautifulSoup((html / name).read_text("utf-8"), "html.parser")
+        shown = [e.text.strip(" #") for e in soup.select(".eqno, .caption-number")]
+        written = [t.name for t in index.targets.values() if t.page == path and t.kind]
+        assert shown == written, name
+
+
+def test_a_local_build_has_no_buttons_that_need_a_repository(html):
+    page = (html / "book" / "melodic" / "model.html").read_text("utf-8")
+    assert "mybinder" not in page and "btn-source" not in page

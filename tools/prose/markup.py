@@ -29,9 +29,10 @@ LINK = re.compile(
     r'\((?P<path>[\w./-]*)(?:#(?P<fragment>[\w.=-]+))?(?: "(?P<title>[\w-]+)")?\)'
 )
 _CITED = r"\[[^\[\]]*\]\(#cite-\w+\)"
+_ASIDE = r"\[[^\[\]()]*\]\(#cite-\w+\)"  # its year has no brackets of its own
 #: Citations, as an author types them or as they stand once filled in.
 CITATION = re.compile(
-    rf"(?P<group>\[@\w+(?:;\s+@\w+)*\]|\({_CITED}(?:;\s+{_CITED})*\))"
+    rf"(?P<group>\[@\w+(?:;\s+@\w+)*\]|\({_ASIDE}(?:;\s+{_ASIDE})*\))"
     rf"|(?<![\w/])@\w+|{_CITED}"
 )
 

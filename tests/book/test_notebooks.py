@@ -1,0 +1,128 @@
+"""The stored notebooks: plain Markdown, with prose that agrees with the outputs."""
+
+import copy
+import re
+
+import pytest
+from nbformat.v4 import new_markdown_cell, new_notebook
+
+from tools.notebooks import ROOT, chapters
+from tools.prose import markup
+from tools.prose.fill import filled
+from tools.prose.index import Index
+
+RAW = {
+    "role": r"\{[\w:]+\}\0",
+    "directive": r"(?m)^(`{3,}|:{3,})\{",
+    "label": r"(?m)^\([\w-]+\)=|^\0\d+\0 *\([\w-]+\)$",
+    "unfilled mark": r"\{\{\w+\}\}|\[\]\(|(?<![\w/])@\w",
+    "unpaired dollar": r"(?<!\\)\$",
+}
+MODEL = ROOT / "book" / "melodic" / "model.ipynb"
+
+
+def name(path):
+    return f"{path.parent.name}/{path.name}"
+
+
+@pytest.fixture(scope="module")
+def index():
+    return Index(ROOT)
+
+
+def raw_markup(source):
+    source = re.sub(r"(?s)<!--.*?-->", "", source)
+    found = ["directive"] if re.search(RAW["directive"], source) else []
+
+    def search(text):
+        found.extend(kind for kind, raw in RAW.items() if re.search(raw, text))
+        return text
+
+    markup.outside_verbatim(source, search)
+    return found
+
+
+@pytest.mark.parametrize("path", chapters(), ids=name)
+def test_no_raw_markup(index, path):
+    cells = index.pages[path].cells
+    prose = [cell.source for cell in cells if cell.cell_type == "markdown"]
+    assert [(raw_markup(text), text) for text in prose if raw_markup(text)] == []
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "by {eq}`eq-a`",
+        "```{prf:proof}\nSo.\n```",
+        "(sec-a)=\n## A",
+        "$$\nx\n$$ (eq-a)",
+        "some {{share}}",
+        "as @worku2018 do",
+    ],
+)
+def test_raw_markup_is_noticed(source):
+    assert raw_markup(source)
+
+
+@pytest.mark.parametrize("path", chapters(), ids=name)
+def test_every_figure_has_a_caption_and_no_cell_escapes_nbval(index, path):
+    cells = index.pages[path].cells
+    for cell, below in zip(cells, [*cells[1:], new_markdown_cell()], strict=True):
+        tags = cell.metadata.get("tags", ())
+        drawn = any("image/png" in o.get("data", ()) for o in cell.get("outputs", ()))
+        captioned = bool(markup.CAPTION.match(below.source))
+        assert drawn == captioned or "solution" in tags, cell.source
+        assert "nbval" not in f"{tags} {cell.source}".lower() or "outputs" not in cell
+
+
+def test_the_prose_is_up_to_date(index):
+    """nbval shows that the outputs are today's, and this that the prose quotes them."""
+    stale = [
+        name(p) for p, page in index.pages.items() if filled(page, p, index) != page
+    ]
+    assert stale == [], "run `make refresh`"
+
+
+def test_an_edited_number_is_put_right(index):
+    page = copy.deepcopy(index.pages[MODEL])
+    cell = next(cell for cell in page.cells if markup.QUOTE.search(cell.source))
+    cell.source = cell.source.replace("</span>", "7</span>", 1)
+    assert filled(page, MODEL, index) == index.pages[MODEL] != page
+
+
+def fill(index, source):
+    page = new_notebook(cells=[new_markdown_cell(source)])
+    return filled(page, MODEL, index).cells[0].source
+
+
+@pytest.mark.parametrize(
+    ("typed", "read"),
+    [
+        ("@worku2018", "[Worku and De Rooij (2018)](#cite-worku2018)"),
+        (
+            "[@penninx2008; @bohning1992]",
+            "([Penninx et al., 2008](#cite-penninx2008); "
+            "[Böhning, 1992](#cite-bohning1992))",
+        ),
+        ("(@worku2018)", "([Worku and De Rooij (2018)](#cite-worku2018))"),
+        ("[](../foundations/notation.md)", "[Notation](../foundations/notation.md)"),
+        ("`X @B` and $\\frac{{a}}{b}$", "`X @B` and $\\frac{{a}}{b}$"),
+    ],
+)
+def test_marks_are_filled_in_once(index, typed, read):
+    assert fill(index, typed) == read == fill(index, read)
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "{{nosuch}}",
+        "@nosuch",
+        "[](#nosuch)",
+        "[a](nosuch.md)",
+        "[](#melodic_lib.nosuch)",
+    ],
+)
+def test_a_mark_that_leads_nowhere_is_named(index, typed):
+    with pytest.raises(ValueError, match=r"model\.ipynb: .*nosuch"):
+        fill(index, typed)
