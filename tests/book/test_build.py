@@ -39,13 +39,12 @@ def write(root, name, prose, code):
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     root = tmp_path_factory.mktemp("small")
-    (root / "book").mkdir()
-    shutil.copy(ROOT / "book" / "references.bib", root / "book")
-    config = {"sphinx": {"config": {"html_theme_options": {}}}}
-    config |= {"execute": {"execute_notebooks": "off"}, "only_build_toc_files": True}
+    for folder in ("_ext", "_static"):
+        shutil.copytree(ROOT / "book" / folder, root / "book" / folder)
+    for file in ("_config.yml", "book/references.bib"):
+        shutil.copy(ROOT / file, root / file)
     parts = [{"chapters": [{"file": "book/second"}]}]
     toc = {"format": "jb-book", "root": "book/first", "parts": parts}
-    (root / "_config.yml").write_text(yaml.safe_dump(config))
     (root / "_toc.yml").write_text(yaml.safe_dump(toc))
     write(root, "first", "# First\n\nIt is {{answer}}. See [](second.ipynb).", WRONG)
     write(root, "second", "# Second", "print(2)")
@@ -61,7 +60,7 @@ def built(tmp_path_factory):
 def test_a_mismatch_is_listed_and_costs_no_page(built):
     _, html, message = built
     assert "first.ipynb, melodic/cocaine-quality: percent recovered" in message
-    assert "mismatch" in (html / "book" / "first.html").read_text("utf-8").lower()
+    assert "MISMATCH in" in (html / "book" / "first.html").read_text("utf-8")
     assert (html / "book" / "second.html").exists()
 
 

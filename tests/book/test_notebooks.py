@@ -75,19 +75,22 @@ def test_every_figure_has_a_caption_and_no_cell_escapes_nbval(index, path):
         assert "nbval" not in f"{tags} {cell.source}".lower() or "outputs" not in cell
 
 
+def text_of(page):
+    return [(cell.id, cell.source) for cell in page.cells]
+
+
 def test_the_prose_is_up_to_date(index):
     """nbval shows that the outputs are today's, and this that the prose quotes them."""
-    stale = [
-        name(p) for p, page in index.pages.items() if filled(page, p, index) != page
-    ]
-    assert stale == [], "run `make refresh`"
+    for path, page in index.pages.items():
+        assert text_of(filled(page, path, index)) == text_of(page), "run `make refresh`"
 
 
 def test_an_edited_number_is_put_right(index):
     page = copy.deepcopy(index.pages[MODEL])
     cell = next(cell for cell in page.cells if markup.QUOTE.search(cell.source))
     cell.source = cell.source.replace("</span>", "7</span>", 1)
-    assert filled(page, MODEL, index) == index.pages[MODEL] != page
+    right = text_of(index.pages[MODEL])
+    assert text_of(filled(page, MODEL, index)) == right != text_of(page)
 
 
 def fill(index, source):
