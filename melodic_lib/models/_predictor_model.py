@@ -169,6 +169,8 @@ class PredictorModel(Dimensions, Model):
         """
         frame, used = self._select(X)
         Y, coding = _either(Y, y), self._sample.predictors
+        if Y is None:
+            raise TypeError("score needs the responses. Pass them as Y.")
         responses = self._sample.responses.select(Y)
         weights = read_weights(sample_weight, X=X, Y=Y)
         used &= weights > 0

@@ -107,6 +107,8 @@ def test_the_responses_answer_to_both_names(model):
     assert_allclose(clone(model).fit_transform(X, Y, WEIGHTS), fitted.scores_)
     with pytest.raises(TypeError, match="two names"):
         clone(model).fit(X, Y, y=Y)
+    with pytest.raises(TypeError, match="needs the responses"):
+        fitted.score(X)
 
 
 @each(WITHOUT_PREDICTORS)
