@@ -88,8 +88,8 @@ class _Scoreboard(SphinxDirective):
         return [nodes.container("", *found, classes=["scoreboard"])]
 
 
-class Headline(_Scoreboard):
-    """The verdicts on all tables in two sentences, after any mismatches."""
+class Mismatches(_Scoreboard):
+    """An alert that lists the failed comparisons, or nothing if there are none."""
 
     def markdown(self, records: Records) -> str:
         faults = [
@@ -97,11 +97,16 @@ class Headline(_Scoreboard):
             for key, record in records.items()
             for line in record.get("mismatches", ())
         ]
-        if not faults:
-            return headline(records)
         title = "MISMATCH: in this build, these numbers are not what we expect"
         box = [f"```{{admonition}} {title}", ":class: error", *faults, "```"]
-        return "\n".join([*box, "", headline(records)])
+        return "\n".join(box) if faults else ""
+
+
+class Headline(_Scoreboard):
+    """The verdicts on all tables, in two sentences."""
+
+    def markdown(self, records: Records) -> str:
+        return headline(records)
 
 
 class Verdicts(_Scoreboard):
@@ -192,6 +197,7 @@ def _by_status(corner: str, rows: dict[str, Counter[str]]) -> str:
 
 def setup(app: Sphinx) -> dict[str, Any]:
     """Register the directives."""
+    app.add_directive("scoreboard-mismatches", Mismatches)
     app.add_directive("scoreboard-headline", Headline)
     app.add_directive("scoreboard", Verdicts)
     app.add_directive("scoreboard-passages", Passages)

@@ -90,8 +90,6 @@ def _fault(number: Number, value: float, error: float, simulated: bool) -> str:
     if np.isnan(value) or np.isnan(error):
         return f"{'computed' if np.isnan(value) else 'std_error'} has no finite value"
     low, high = number.interval(error)
-    if number.varies:
-        low, high = max(low, number.varies[0]), min(high, number.varies[1])
     if simulated or low <= value <= high:
         return ""
     return (

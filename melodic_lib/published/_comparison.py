@@ -49,7 +49,9 @@ class Cell:
             return "missing"
         number = self.number
         if number.varies and not self.fault:
-            return "{:g} to {:g}".format(*number.varies)
+            low, high = number.varies
+            if low <= self.value <= high:
+                return f"{low:g} to {high:g}"
         whole = number.decimals == 0 and abs(self.value - round(self.value)) < 1e-8
         further = self.fault or not (number.ours or number.sampled)
         return _rounded(self.value, number.decimals + bool(further and not whole))

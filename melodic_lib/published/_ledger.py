@@ -51,7 +51,7 @@ class Number:
     kind: str = INDEPENDENT
     #: The length of the range of possible values, such as 100 for a percentage.
     span: float | None = None
-    #: Where rounding error moves our own value: the range to show and to hold it to.
+    #: Where rounding error moves our own value: a range to show for any value in it.
     varies: list[float] | None = field(default=None, hash=False)
 
     @property

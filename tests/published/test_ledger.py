@@ -200,15 +200,12 @@ def test_the_last_bits_do_not_show():
     assert shown(89.825 + 1e-13) == shown(89.825 - 1e-13)
 
 
-def test_a_value_that_rounding_error_moves_is_shown_as_its_range_and_held_to_it():
-    def shown(count):
-        values = published_values("joint_lda/regularized-confusion").astype(float)
-        values.loc["second order"] = 6, count
-        return repr(
-            compare("joint_lda/regularized-confusion", values, std_error=values)
-        )
+def test_a_range_stands_only_for_the_values_in_it():
+    values = published_values("joint_lda/best-penalty")
 
-    assert shown(635) == shown(638)
-    assert "625 to 650 (688)" in shown(635)
-    with pytest.raises(MismatchError, match="allowed 625 to 650"):
-        shown(688)
+    def shown(value):
+        values.loc["second order", "joint"] = value
+        return repr(compare("joint_lda/best-penalty", values, std_error=0 * values))
+
+    assert shown(0.87) == shown(0.9) and "0.86 to 0.91 (0.82)" in shown(0.9)
+    assert "0.82 (0.82)" in shown(0.82)

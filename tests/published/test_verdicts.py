@@ -1,6 +1,7 @@
 import tomllib
 from collections import Counter
 
+import nbformat
 import pytest
 
 from melodic_lib.published import compare, published_values
@@ -88,8 +89,12 @@ def prose(name):
     return " ".join((ROOT / name).read_text("utf-8").split())
 
 
-def test_the_readme_says_what_the_scoreboard_does(records):
+def test_the_readme_and_the_front_page_say_what_the_scoreboard_does(records):
     assert headline(records) in prose("README.md")
+    cells = nbformat.read(ROOT / "book/index.ipynb", as_version=4).cells
+    front = " ".join(cell.source for cell in cells)
+    assert headline(records) in front
+    assert all(paper.conclusion in front for paper in papers().values())
 
 
 def test_the_page_of_differences_counts_as_the_ledger_does():
