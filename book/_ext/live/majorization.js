@@ -98,7 +98,7 @@ defineFigure("melodic-majorization", () => {
     if (before === after) change = `stays at ${after}`;
     const rate = 1 - (share.value * (1 - share.value)) / kappa;
     const overshoots = rate < 0 ? "overshoots, and " : "";
-    const outlook = rate <= -1
+    const outlook = rate < -1
       ? "Near the minimum each step overshoots by more than it corrects, so θ never settles."
       : `Near the minimum each step ${overshoots}leaves ${percent(Math.abs(rate))} of the distance.`;
     return `Step ${step.value} moves θ from ${written(old, 3)} to ${written(next, 3)}, ` +
