@@ -1,0 +1,135 @@
+"""The interactive figures in the built pages, against NumPy, SciPy and the library."""
+
+import re
+
+import nbformat
+import numpy as np
+import pytest
+from scipy.special import expit, ndtr
+
+from melodic_lib.data import load_coalminers
+from tools.notebooks import ROOT, chapters
+
+MAJORIZATION = "foundations/majorization"
+PROBIT = "ordinal_probit/model"
+PHONE = {"width": 390, "height": 800}
+
+
+@pytest.fixture
+def visit(html, browser):
+    """Open a chapter offline. The figures' script may raise no error."""
+    contexts, errors = [], []
+
+    def open_chapter(name, **options):
+        contexts.append(browser.new_context(offline=True, **options))
+        page = contexts[-1].new_page()
+        page.on("pageerror", lambda error: errors.append(error.stack or ""))
+        page.goto((html / "book" / f"{name}.html").as_uri())
+        return page
+
+    yield open_chapter
+    for context in contexts:
+        context.close()
+    assert [error for error in errors if "live-figures" in error] == []
+
+
+def numbers(figure):
+    """Return the decimal numbers in the sentence under a figure."""
+    text = figure.get_by_role("status").inner_text().replace("−", "-")
+    return [float(number) for number in re.findall(r"-?\d+\.\d+", text)]
+
+
+def test_majorization_takes_the_steps_of_the_chapter(visit):
+    figure = visit(MAJORIZATION).locator("melodic-majorization")
+    miners = load_coalminers()
+    share = float(figure.get_by_label("share of yes").input_value())
+    assert share == np.average(miners.Y.breathlessness, weights=miners.weights).round(3)
+
+    def check(kappa, step):
+        path = [2.0]
+        for _ in range(step):
+            path.append(path[-1] - (expit(path[-1]) - share) / kappa)
+        thetas = np.array(path[-2:])
+        shown = numbers(figure)
+        assert shown[:2] == pytest.approx(thetas, abs=5e-4)
+        assert shown[2:] == pytest.approx(
+            np.logaddexp(0, thetas) - share * thetas, abs=5e-5
+        )
+        return figure.get_by_role("status").inner_text()
+
+    assert f"leaves {1 - 4 * share * (1 - share):.0%}" in check(1 / 4, 1)
+    figure.get_by_role("button", name="Next step").press("Enter")
+    assert "falls" in check(1 / 4, 2)
+    figure.get_by_label("curvature").press("End")
+    assert f"leaves {1 - share * (1 - share):.0%}" in check(1, 2)
+    for key in ("Home", "ArrowRight", "ArrowRight"):
+        figure.get_by_label("curvature").press(key)
+    figure.get_by_label("step", exact=True).fill("7")
+    figure.get_by_label("close-up").press("Space")
+    assert re.search("rises.*never settles", check(1 / 20, 7))
+
+
+def test_the_probit_figure_gives_normal_areas(visit):
+    page = visit(PROBIT)
+    figure = page.locator("melodic-probit")
+
+    def check(theta, *thresholds):
+        cuts = np.array([-np.inf, *thresholds, np.inf])
+        assert numbers(figure) == pytest.approx(np.diff(ndtr(cuts - theta)), abs=5e-4)
+
+    check(-0.6, -1, 0, 1.5)
+    figure.get_by_label("score").press("ArrowRight")
+    check(-0.5, -1, 0, 1.5)
+    figure.get_by_label("threshold τ₁").fill("0.4")  # and pushes the second along
+    check(-0.5, 0.4, 0.4, 1.5)
+    for _ in range(5):  # further than the sliders can go
+        figure.get_by_role("button", name="Shift all right").press("Enter")
+    assert figure.get_by_label("threshold τ₃").input_value() == "3"
+    check(-0.5, 0.4, 0.4, 1.5)
+
+    figure.locator("circle").hover()
+    mark = figure.get_by_text("−2", exact=True).bounding_box()
+    page.mouse.down()
+    page.mouse.move(mark["x"] + mark["width"] / 2, mark["y"])
+    page.mouse.up()
+    check(-2, 1.9, 1.9, 3)
+
+
+def tagged():
+    """Yield the chapter and the kind of every interactive figure."""
+    for path in chapters():
+        name = path.relative_to(ROOT / "book").with_suffix("").as_posix()
+        cells = nbformat.read(path, as_version=4).cells
+        tags = {tag for cell in cells for tag in cell.metadata.get("tags", ())}
+        yield from ((name, tag[5:]) for tag in sorted(tags) if tag.startswith("live-"))
+
+
+@pytest.mark.parametrize(("chapter", "kind"), list(tagged()))
+def test_a_figure_replaces_its_picture_and_follows_the_theme(chapter, kind, visit):
+    still = visit(chapter, java_script_enabled=False).locator(f".tag_live-{kind}").first
+    assert still.locator("img").is_visible()
+
+    page = visit(chapter, viewport=PHONE)
+    cell = page.locator(f".tag_live-{kind}").first
+    assert not cell.locator("img").is_visible()
+    drawing = cell.locator("svg[role=img]").first
+    assert 300 < drawing.bounding_box()["width"] < PHONE["width"]
+    assert page.locator("script[src*='live-figures']").count() == 1
+
+    def brightness(theme):
+        page.evaluate("theme => document.documentElement.dataset.theme = theme", theme)
+        ink = drawing.locator("> text").last.evaluate("e => getComputedStyle(e).fill")
+        return int(re.search(r"\d+", ink)[0])
+
+    assert brightness("light") < 80 and brightness("dark") > 180
+
+
+def test_no_chapter_stores_a_script_or_a_person():
+    for path in chapters():
+        for cell in nbformat.read(path, as_version=4).cells:
+            for output in cell.get("outputs", ()):
+                assert "<script" not in output.get("data", {}).get("text/html", ""), (
+                    path
+                )
+                stored = output.get("metadata", {}).get("melodic_map", {})
+                assert not stored.get("people"), path
