@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,13 @@ def detached_codes(
     return []
 
 
+def may_hold_codes(numbers: Array, low: float, high: float) -> bool:
+    """Rule out a long column from its extremes and a sample, whose gaps are wider."""
+    if low % 1 and high % 1:
+        return False
+    return bool(_ends(np.union1d(numbers[:: len(numbers) // 2000 + 1], [low, high])))
+
+
 def name_codes(found: dict[str, list[Any]]) -> Iterator[tuple[str, str, list[Any]]]:
     """For each set of detached codes, yield a sentence, one column and the codes."""
     columns = defaultdict(list)
@@ -119,11 +127,14 @@ def name_codes(found: dict[str, list[Any]]) -> Iterator[tuple[str, str, list[Any
 def _ends(values: Array) -> list[tuple[int, int]]:
     """Return where the scale could start and stop, the shortest scale first."""
 
-    def cuts(inwards: Array) -> list[int]:
-        outer = inwards[: _MOST_CODES + 1]
-        whole = np.cumprod(outer[:-1] % 1 == 0) > 0
-        apart = (np.abs(np.diff(outer)) > 1) | np.diff(outer < 0)
-        return [0, *(1 + np.flatnonzero(whole & apart))]
+    def cuts(inwards: Array) -> Iterator[int]:
+        yield 0
+        steps = pairwise(inwards[: _MOST_CODES + 1].tolist())
+        for count, (outer, inner) in enumerate(steps, 1):
+            if outer % 1:
+                break
+            if abs(outer - inner) > 1 or (outer < 0) != (inner < 0):
+                yield count
 
     n = len(values)
     ends = [(low, n - top) for low in cuts(values) for top in cuts(values[::-1])]

@@ -8,7 +8,12 @@ import numpy as np
 import pandas as pd
 
 from melodic_lib._inputs._callers import warn
-from melodic_lib._inputs._codes import detached_codes, label_numbers, name_codes
+from melodic_lib._inputs._codes import (
+    detached_codes,
+    label_numbers,
+    may_hold_codes,
+    name_codes,
+)
 from melodic_lib._inputs._columns import as_frame, has_names, listed
 from melodic_lib._inputs._predictors import (
     PredictorCoding,
@@ -110,8 +115,10 @@ class Sample:
     def _find_doubts(self) -> tuple[str, ...]:
         """Point out values that look like a code for no answer."""
         found = {}
-        for name, column in zip(self.predictors.names, self.X.T, strict=True):
-            if name in self.predictors.columns:  # a category has its own dummy
+        low, high = self.X.min(axis=0), self.X.max(axis=0)
+        columns = zip(self.predictors.names, self.X.T, low, high, strict=True)
+        for name, column, *extremes in columns:
+            if may_hold_codes(column, *extremes):
                 found[name] = detached_codes(column, self.weights)
         for (name, levels), codes in zip(
             self.responses.levels.items(), self.Y.T, strict=True

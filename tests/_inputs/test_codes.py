@@ -131,6 +131,14 @@ def test_a_model_names_the_response_the_code_and_a_remedy(recode):
     assert Sample.read(X, Y, None, "ordinal").doubts == ()
 
 
+@pytest.mark.parametrize("scale", [AGES, AGES + 0.5])
+def test_one_code_among_many_rows(scale):
+    x = np.resize(scale, 10_000)
+    x[1] = 999
+    with pytest.warns(UserWarning, match="In 'x0', 999 stands apart"):
+        Sample.read(x[:, None], np.arange(10_000) % 2, None, "binary")
+
+
 def test_a_code_in_a_predictor_and_in_a_table_of_frequencies():
     X = pd.DataFrame({"health": [1, 2, 3, 4, 5, 8] * 2})
     with pytest.warns(UserWarning, match="In 'health', 8 stands apart"):
