@@ -19,12 +19,14 @@ _SCRIPT = "live-figures.js"
 _SOURCES = ("majorization.js", "probit.js", "place.js")
 
 
-def write_script(app: Sphinx, exception: Exception | None) -> None:
+def write_script(app: Sphinx) -> None:
     """Put the library's script and the book's own figures in one static file."""
-    if exception is None and app.builder.format == "html":
+    if app.builder.format == "html":
         folder = Path(__file__).with_name("live")
         sources = [(folder / name).read_text("utf-8") for name in _SOURCES]
-        Path(app.outdir, "_static", _SCRIPT).write_text(script(*sources), "utf-8")
+        path = Path(app.outdir, "_static", _SCRIPT)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(script(*sources), "utf-8")
 
 
 def add_to_page(app: Sphinx, page: str, _: str, context: dict, doctree: Any) -> None:
@@ -50,5 +52,5 @@ def add_to_page(app: Sphinx, page: str, _: str, context: dict, doctree: Any) -> 
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the extension."""
     app.connect("html-page-context", add_to_page)
-    app.connect("build-finished", write_script)
+    app.connect("builder-inited", write_script)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

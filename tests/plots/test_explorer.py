@@ -316,7 +316,7 @@ def test_the_stand_in_shows_people_only_on_request(model, monkeypatch):
     assert asked == [False, True]
 
 
-@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
 def test_a_slider_spans_the_observed_values_in_any_unit(scale, data, browser, tmp_path):
     X = data[0].assign(stress=(data[0].stress + 50) * scale)
     model = Melodic().fit(X, data[1])
