@@ -48,6 +48,7 @@ parts:
     chapters:
       - file: book/practice/own_data
       - file: book/practice/which_model
+      - file: book/practice/related_models
   - caption: Reference
     chapters:
       - file: book/reference/scoreboard
