@@ -93,8 +93,11 @@ class LogisticLoss:
 
 def prevalence(Y: Array, weights: Array) -> Array:
     """Return the share of ones among the observed values of each response."""
-    ones = np.einsum("i,ir->r", weights, Y == 1)
-    return ones / (ones + np.einsum("i,ir->r", weights, Y == 0))
+    ones, observed = np.zeros((2, Y.shape[1]))
+    for rows in row_blocks(*Y.shape):
+        ones += weights[rows] @ (Y[rows] == 1)
+        observed += weights[rows] @ (Y[rows] >= 0)
+    return ones / observed
 
 
 def no_predictors(Y: Array, weights: Array, n_predictors: int) -> Array:

@@ -18,6 +18,7 @@ from melodic_lib._inputs._sample import (
     read_weights,
 )
 from melodic_lib._typing import Array, Data
+from melodic_lib.core._majorization import row_blocks
 from melodic_lib.models._base import INTERCEPT, Dimensions, Model, blank_rows
 
 
@@ -90,8 +91,10 @@ class PredictorModel(Dimensions, Model):
             self.feature_names_in_ = np.array(sample.predictors.columns, dtype=object)
         self.predictor_names_ = np.array(sample.predictors.names, dtype=object)
         self.predictor_means_ = sample.weights @ sample.X / self.n_people_
-        centred = sample.X - self.predictor_means_
-        squares = sample.weights @ np.square(centred, out=centred)
+        squares = sum(
+            sample.weights[rows] @ (sample.X[rows] - self.predictor_means_) ** 2
+            for rows in row_blocks(*sample.X.shape)
+        )
         # Weights that sum to little more than one are shares, not frequencies.
         divisor = self.n_people_ - 1 if self.n_people_ >= 2 else self.n_people_
         self.predictor_scales_ = np.sqrt(squares / divisor)
