@@ -1,60 +1,28 @@
-"""The jobs, each with its target. A job fails if a peer finds a lower deviance."""
+"""The jobs beside other programs. A job fails if a peer finds a lower deviance."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import statsmodels
 import statsmodels.api as sm
-from scipy.special import expit
 from sklearn.model_selection import PredefinedSplit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
-from benchmarks.measure import Call, in_r, once, peak_bytes, seconds
+from benchmarks import literal_joint_lda
+from benchmarks.cases import THEORY
+from benchmarks.measure import Call, Result, duration, in_r, seconds
 from melodic_lib import (
     ExtendedStereotype,
     LogisticDistance,
     Melodic,
     ProbitRegression,
     RegularizedJointLDACV,
-    bootstrap,
 )
 from melodic_lib.data import load_drug_consumption
-from tests.reference import literal_joint_lda
 
 _STATSMODELS = f"statsmodels {statsmodels.__version__}"
-THEORY = {
-    "stimulants": ["amphetamine", "cocaine", "ecstasy", "nicotine"],
-    "sedatives": ["benzodiazepine", "methadone"],
-    "psychedelics": ["cannabis", "ketamine", "legal highs", "LSD", "mushrooms"],
-}
-
-
-@dataclass(frozen=True)
-class Result:
-    """One measurement beside its target."""
-
-    job: str
-    #: What the value is, with a place for the number: "{} passes".
-    unit: str
-    value: float
-    target: float
-    #: Whether the target is a floor, as for a speed-up, or else a ceiling.
-    floor: bool
-    #: Our call, to be profiled if the target is missed.
-    call: Call
-    detail: str = ""
-
-    @property
-    def met(self) -> bool:
-        """Whether the value reaches the target."""
-        return self.value >= self.target if self.floor else self.value <= self.target
-
-
-def _duration(time: float) -> str:
-    return f"{time:.2f} s" if time >= 1 else f"{1000 * time:.3g} ms"
 
 
 def _race(job: str, ours: Call, peers: list[dict[str, Any]], target: float) -> Result:
@@ -64,10 +32,10 @@ def _race(job: str, ours: Call, peers: list[dict[str, Any]], target: float) -> R
         if "deviance" in peer and not deviance <= peer["deviance"] + 1e-6:
             raise RuntimeError(f"{job}: our deviance {deviance} is above {peer}.")
     time = seconds(ours)
-    times = [f"{peer['name']} {_duration(peer['seconds'])}" for peer in peers]
+    times = [f"{peer['name']} {duration(peer['seconds'])}" for peer in peers]
     ratio = min(peer["seconds"] for peer in peers) / time
-    detail = "; ".join([f"ours {_duration(time)}", *times])
-    return Result(job, "{}× as fast", ratio, target, True, ours, detail)
+    detail = "; ".join([f"ours {duration(time)}", *times])
+    return Result(job, "{}× as fast", ratio, target, True, lambda: ours, detail)
 
 
 def _peer(name: str, call: Call) -> dict[str, Any]:
@@ -82,27 +50,6 @@ def melodic() -> Iterator[Result]:
         lambda: Melodic(2).fit(data.X, data.Y).deviance_,
         [in_r("rrvglm", data.X, data.Y)],
         400,
-    )
-
-
-def large() -> Iterator[Result]:
-    """The passes and the memory of a large MELODIC."""
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(100_000, 30))
-    slopes = rng.normal(size=(30, 3)) @ rng.normal(size=(3, 40)) / np.sqrt(90)
-    theta = X @ slopes + rng.uniform(-2, 0, 40)
-    Y = 1.0 * (rng.random(theta.shape) < expit(theta))
-
-    def fit() -> Melodic:
-        return Melodic(3).fit(X, Y)
-
-    job = "MELODIC, simulated, 100,000 × 30 × 40, three dimensions"
-    detail = f"ours {_duration(seconds(fit))}"
-    yield Result(job, "{} passes", fit().n_passes_, 25, False, fit, detail)
-    memory = 1 + peak_bytes(fit) / (X.nbytes + Y.nbytes)
-    detail = "the inputs themselves included"
-    yield Result(
-        "The same, peak memory", "{}× the inputs", memory, 3, False, fit, detail
     )
 
 
@@ -190,30 +137,4 @@ def probit() -> Iterator[Result]:
     )
 
 
-def resampling() -> Iterator[Result]:
-    """A bootstrap on two cores, in units of one fit on one core."""
-    data = load_drug_consumption()
-
-    def resample(n_jobs: int = 2) -> Any:
-        return bootstrap(Melodic(2), data.X, data.Y, 1000, n_jobs, 0, progress=False)
-
-    def fit() -> Melodic:
-        return Melodic(2).fit(data.X, data.Y)
-
-    first = once(resample)
-    # The two take turns, so that a drift in the machine's speed cancels.
-    single, two = np.transpose([(seconds(fit), once(resample)) for _ in range(5)])
-    yield Result(
-        "1,000 bootstrap fits of MELODIC, two cores",
-        "{} single fits",
-        float(np.median(two / single)),
-        500,
-        False,
-        lambda: resample(1),
-        f"ours {_duration(np.median(two))} once the workers are up, and "
-        f"{_duration(first)} with their start; on one core "
-        f"{_duration(once(lambda: resample(1)))}",
-    )
-
-
-JOBS = [melodic, large, logistic_distance, stereotype, joint_lda, probit, resampling]
+JOBS = [melodic, logistic_distance, stereotype, joint_lda, probit]

@@ -8,6 +8,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -17,6 +18,32 @@ import pandas as pd
 Call = Callable[[], Any]
 # Everyone gets one call to warm up, then at least this many calls and seconds.
 _CALLS, _SECONDS = 3, 1.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """One measurement beside its target."""
+
+    job: str
+    #: What the value is, with a place for the number: "{} passes".
+    unit: str
+    value: float
+    target: float
+    #: Whether the target is a floor, as for a speed-up, or else a ceiling.
+    floor: bool
+    #: Makes our call, to be profiled if the target is missed.
+    prepare: Callable[[], Call]
+    detail: str = ""
+
+    @property
+    def met(self) -> bool:
+        """Whether the value reaches the target."""
+        return self.value >= self.target if self.floor else self.value <= self.target
+
+
+def duration(time: float) -> str:
+    """Write a time in seconds or milliseconds."""
+    return f"{time:.2f} s" if time >= 1 else f"{1000 * time:.3g} ms"
 
 
 def once(call: Call) -> float:

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from benchmarks.jobs import Result
-from benchmarks.measure import profile
+from benchmarks.measure import Result, profile
 from melodic_lib.book import BLUE, GREY, INK, VERMILION
 
 FOLDER = Path(__file__).parents[1] / "book" / "reference" / "measured"
@@ -19,7 +18,7 @@ FOLDER = Path(__file__).parents[1] / "book" / "reference" / "measured"
 
 def row(result: Result) -> str:
     """Return one line of the table of results."""
-    value = f"{result.value:.{int(result.value < 19 and result.value % 1 > 0)}f}"
+    value = f"{result.value:.{(result.value < 19) + (result.value < 1.5)}f}"
     target = f"at {'least' if result.floor else 'most'} {result.target}"
     cells = [
         result.job,
@@ -51,7 +50,7 @@ def write_table(results: list[Result]) -> None:
         if not result.met:
             lines += ["", f"```{{dropdown}} Profile of the miss: {result.job}"]
             lines += ["| Function, with those it calls | Share of time |", "|---|--:|"]
-            shares = profile(result.call).items()
+            shares = profile(result.prepare()).items()
             lines += [*(f"| `{name}` | {share:.0%} |" for name, share in shares), "```"]
     (FOLDER / "results.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import melodic_lib as ml
-from benchmarks.jobs import THEORY, Result
-from benchmarks.measure import Call, peak_bytes, seconds
+from benchmarks.cases import THEORY
+from benchmarks.measure import Call, Result, peak_bytes, seconds
 from melodic_lib.data import load_drug_consumption
 
 FACTORS = (1, 3, 10)
@@ -67,7 +67,7 @@ def worst_growth(table: pd.DataFrame) -> Iterator[Result]:
             ratios.max(),
             12,
             False,
-            fits(10)[ratios.idxmax()],
+            partial(fits(10).__getitem__, ratios.idxmax()),
             f"the most, for {ratios.idxmax()}",
         )
 

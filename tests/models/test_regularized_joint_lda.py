@@ -13,9 +13,9 @@ from sklearn.model_selection import (
     cross_val_score,
 )
 
+from benchmarks import literal_joint_lda as literal
 from melodic_lib import JointLDA, RegularizedJointLDA, RegularizedJointLDACV
 from melodic_lib.metrics import neg_joint_error, neg_marginal_error
-from tests.reference import literal_joint_lda as literal
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -7,11 +7,11 @@ from pandas.testing import assert_frame_equal
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
+from benchmarks import literal_joint_lda as literal
 from melodic_lib import JointLDA
 from melodic_lib.simulation import __main__ as command
 from melodic_lib.simulation import _replicate, _study, load_counts, run_study
 from melodic_lib.simulation._design import VARIANTS, Condition, Population
-from tests.reference import literal_joint_lda as literal
 
 rng = np.random.default_rng(0)
 X = rng.normal(size=(600, 4))

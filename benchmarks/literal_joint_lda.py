@@ -6,14 +6,17 @@ regression matrices are formed once per path. Names are the thesis's.
 """
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
+
+from melodic_lib._typing import Array
 
 LAMBDAS = np.arange(101) / 100
 _SMALL = np.sqrt(np.finfo(float).eps)  # the tolerance of R's MASS::ginv
 
 
-def design(profiles, order):
+def design(profiles: Array, order: int) -> Array:
     """Return an intercept and all products of up to ``order`` responses."""
     columns = [np.ones(len(profiles))]
     for size in range(1, order + 1):
@@ -22,7 +25,15 @@ def design(profiles, order):
     return np.column_stack(columns)
 
 
-def fit_path(X, responses, order=1, M=6, lambdas=LAMBDAS, centre=True, rng=None):
+def fit_path(
+    X: Array,
+    responses: Array,
+    order: int = 1,
+    M: int = 6,
+    lambdas: Array = LAMBDAS,
+    centre: Array | bool = True,
+    rng: np.random.Generator | None = None,
+) -> dict[str, Any]:
     """Return the scaling, the profiles, and B, B_g and G at each lambda.
 
     With ``rng`` the start is random, as in the thesis. Otherwise it is the closed
@@ -69,7 +80,7 @@ def fit_path(X, responses, order=1, M=6, lambdas=LAMBDAS, centre=True, rng=None)
     return {"mean": mean, "sd": sd, "profiles": profiles, "path": path}
 
 
-def predict(fit, X):
+def predict(fit: dict[str, Any], X: Array) -> Array:
     """Return each row's nearest profile at each lambda (lambdas x n x R)."""
     X = (X - fit["mean"]) / fit["sd"]
     predictions = []
@@ -80,9 +91,11 @@ def predict(fit, X):
     return np.array(predictions)
 
 
-def cross_validate(X, responses, folds, **options):
+def cross_validate(
+    X: Array, responses: Array, folds: Array, **options: Any
+) -> dict[str, Array]:
     """Return the joint and marginal errors (folds x lambdas), given each row's fold."""
-    errors = {"joint": [], "marginal": []}
+    errors: dict[str, list[Array]] = {"joint": [], "marginal": []}
     for k in np.unique(folds):
         out = folds == k
         fit = fit_path(X[~out], responses[~out], **options)
@@ -92,7 +105,7 @@ def cross_validate(X, responses, folds, **options):
     return {kind: np.array(values) for kind, values in errors.items()}
 
 
-def choose(errors, one_se):
+def choose(errors: Array, one_se: bool) -> int:
     """Return the position of the lambda that a rule picks."""
     mean = errors.mean(axis=0).round(10)
     best = int(mean.argmin())
@@ -102,7 +115,14 @@ def choose(errors, one_se):
     return max(k for k in range(best, len(mean)) if mean[k] <= limit + 1e-10)
 
 
-def cross_validated_fit(X, responses, folds, error="marginal", one_se=True, **options):
+def cross_validated_fit(
+    X: Array,
+    responses: Array,
+    folds: Array,
+    error: str = "marginal",
+    one_se: bool = True,
+    **options: Any,
+) -> tuple[dict[str, Array], int, dict[str, Array]]:
     """Do all that RegularizedJointLDACV does. Return the errors and the chosen step."""
     errors = cross_validate(X, responses, folds, **options)
     at = choose(errors[error], one_se)
