@@ -1,18 +1,17 @@
-"""Sandwich and naive covariances, and the tests made from them.
+"""Sandwich and naive covariances, and the two signs that they cannot be trusted.
 
-The book derives them in the chapter on standard errors.
+The book derives the covariances in the chapter on standard errors, and the signs in
+the chapter "Do the tests hold their level?".
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
 
 from melodic_lib._typing import Array
 from melodic_lib.core._majorization import row_blocks
-
-COV_TYPES = ("sandwich", "naive")
+from melodic_lib.core._tangent import _jacobian
 
 
 @dataclass(frozen=True)
@@ -23,29 +22,40 @@ class Information:
     hessian: Array
     #: q x q sum over people of the outer product of their gradient: the meat.
     meat: Array
-    #: d x q derivatives of the reported coefficients.
+    #: d x q derivatives of the reported estimates.
     jacobian: Array
+    #: Under separation, the curvature below which a direction has run off.
+    flat: float = 0.0
 
-    def _inverse_hessian(self) -> Array:
+    def _inverse_hessian(self) -> tuple[Array, Array]:
+        """Return the inverse where the loss is curved, and the flat directions."""
         scale = np.sqrt(np.abs(np.diag(self.hessian))) + np.finfo(float).tiny ** 0.25
+        if self.flat:
+            scale = np.ones(len(scale))
         values, vectors = np.linalg.eigh(self.hessian / np.outer(scale, scale))
-        if values.min(initial=1) < 1e-10:
+        if not self.flat and values.min(initial=1) < 1e-10:
             raise ValueError(
                 "The data do not determine every parameter, so there are no standard "
                 "errors. Use fewer dimensions or predictors, or merge rare levels."
             )
         vectors /= scale[:, None]
-        return (vectors / values) @ vectors.T
+        curved = vectors[:, values > self.flat]
+        inverse = (curved / values[values > self.flat]) @ curved.T
+        return inverse, vectors[:, values <= self.flat]
 
-    def covariance(self, cov_type: str) -> Array:
-        """Return the d x d covariance of the reported coefficients."""
-        reach = self.jacobian @ self._inverse_hessian()
-        middle = self.meat if cov_type == "sandwich" else self.hessian
-        return reach @ middle @ reach.T
+    def covariance(self, naive: bool = False) -> Array:
+        """Return the d x d covariance; NaN for an estimate that has run off."""
+        inverse, flat = self._inverse_hessian()
+        reach = self.jacobian @ inverse
+        moved = np.linalg.norm(self.jacobian @ flat, axis=1)
+        reach[moved > 1e-2 * np.linalg.norm(self.jacobian, axis=1)] = np.nan
+        # [eq-se-sandwich] bread, meat, bread
+        return reach @ (self.hessian if naive else self.meat) @ reach.T
 
     def effective_parameters(self) -> float:
         """Return trace(hessian^-1 meat), which is about q if the model is all true."""
-        return float((self._inverse_hessian() * self.meat).sum())
+        # [eq-mld-qic] the trace in the penalty
+        return float((self._inverse_hessian()[0] * self.meat).sum())
 
 
 def sum_of_outer_products(
@@ -64,15 +74,44 @@ def regression_scores(columns: Array, gradient: Array) -> Array:
     return np.einsum("ir,ip->irp", gradient, columns).reshape(len(columns), -1)
 
 
-def wald_test(estimate: Array, covariance: Array) -> tuple[float, int, float]:
-    """Return the statistic, degrees of freedom and p-value for ``estimate`` = 0."""
-    scale = np.sqrt(np.diag(covariance))
-    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
-    if values.min(initial=1) < 1e-12:
-        raise ValueError(
-            "These coefficients cannot be tested together: there are too few people, "
-            "or responses repeat each other. Use fewer dimensions, drop the repeats, "
-            "or merge levels of the categorical predictors."
-        )
-    statistic = float(((vectors.T @ (estimate / scale)) ** 2 / values).sum())
-    return statistic, len(values), float(chdtrc(len(values), statistic))
+def effective_people(X: Array, weights: Array, contrasts: Array) -> Array:
+    """Return on how many people the variance of each contrast rests.
+
+    A contrast is a row that weighs an intercept and the slopes of X. In a linear
+    regression its estimate would be sum_i f_i a_i y_i, so person i supplies a share
+    a_i^2 of the variance. The result is m if m people supply equal shares.
+    """
+    centre = weights @ X / weights.sum()
+    scale = np.abs(X - centre).max(axis=0) + np.finfo(float).tiny ** 0.25
+    columns = np.column_stack([np.ones(len(X)), (X - centre) / scale])
+    slopes = (contrasts[:, 1:] - contrasts[:, :1] * centre) / scale
+    inverse = np.linalg.pinv((columns.T * weights) @ columns, hermitian=True)
+    reach = inverse @ np.vstack([contrasts[:, 0], slopes.T])
+    squares, fourths = np.zeros((2, len(contrasts)))
+    for rows in row_blocks(len(X), len(contrasts)):
+        shares = (columns[rows] @ reach) ** 2
+        squares += weights[rows] @ shares
+        fourths += weights[rows] @ shares**2
+    # the square of the sum over the sum of squares
+    return np.divide(squares**2, fourths, out=0 * squares, where=fourths > 0)
+
+
+def wobble(weights: Array, loadings: Array, pattern: Array, covariance: Array) -> Array:
+    """Return, per dimension, the squared relative error of its weights and loadings.
+
+    ``covariance`` is that of vec(B D'). The sandwich takes B D' to be linear in the
+    errors of B and D. It neglects their product, which is small only if this is.
+    """
+    lengths = np.linalg.norm(weights, axis=0), np.linalg.norm(loadings, axis=0)
+    size = lengths[0] * lengths[1]
+    if not size.min() > 1e-8 * size.max():
+        return np.full(len(size), np.inf)
+    # With b_m and d_m both of length sqrt(size), take the least moves that give dA.
+    root = np.sqrt(size)
+    balanced = weights * root / lengths[0], loadings * root / lengths[1]
+    reach = np.linalg.pinv(_jacobian(*balanced, pattern), 1e-10)
+    variances = (reach @ covariance * reach).sum(axis=1)
+    of_weights = np.arange(len(size)).repeat(len(weights))
+    dimension = np.append(of_weights, np.nonzero(pattern)[1])
+    # the variance of b_m and d_m over their squared length
+    return np.bincount(dimension, variances) / size

@@ -1,24 +1,31 @@
 """The bootstrap of people. The book explains it in the chapter on standard errors."""
 
-import warnings
 from collections import Counter
+from collections.abc import Iterator
 from copy import copy
+from multiprocessing import active_children
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import LokyBackend, get_active_backend
 from sklearn.base import clone
 from sklearn.utils import check_random_state
 from tqdm import tqdm
 
 from melodic_lib._inputs._arguments import check_number
+from melodic_lib._inputs._callers import warn
 from melodic_lib._inputs._columns import check_size
 from melodic_lib._typing import Array, Data
 from melodic_lib.inference._bootstrap_result import BootstrapResult
+from melodic_lib.models._intervals import warn_of_weak
 
 # Resamples per task: enough to outweigh the cost of sending the data to a worker.
 _BATCH = 25
+# Seconds for which refits are timed, and that a new worker takes to import the library.
+_TRIAL, _START_UP = 0.1, 2.0
 # The fitted attributes that turn with a map. Their last axis is the dimension.
 _MAP = ("predictor_weights", "loadings", "category_points")
 
@@ -52,7 +59,8 @@ def bootstrap(
     n_resamples : int
         The Monte Carlo error of a standard error is about 2% with 1,000.
     n_jobs : int, optional
-        The number of joblib workers; -1 uses every core. Choose another backend,
+        The most joblib workers; -1 allows every core. No process is started if the
+        first refits show that one core would finish sooner. Choose another backend,
         such as Dask, with ``joblib.parallel_config``. The result is the same.
     random_state : int, RandomState or None
         Seeds the resamples.
@@ -70,7 +78,8 @@ def bootstrap(
     -----
     UserWarning
         If resamples failed, through separation, non-convergence or the loss of a
-        rare level. They are counted in the result and left out of its tables.
+        rare level. They are counted in the result and left out of its tables. Also
+        if the resamples disagree widely on the direction of a dimension.
 
     Examples
     --------
@@ -92,14 +101,9 @@ def bootstrap(
     estimate = fitted._coefficients()
     check_size(n_resamples, len(estimate), "The draws", "Lower n_resamples.")
     seed = int(check_random_state(random_state).randint(2**31 - 1))
-    numbers = range(n_resamples)
-    batches = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
-        delayed(_refit_batch)(fitted, seed, numbers[first : first + _BATCH])
-        for first in numbers[::_BATCH]
-    )
     outcomes: list[Outcome] = []
     with tqdm(total=n_resamples, desc="Bootstrap", disable=not progress) as bar:
-        for batch in batches:
+        for batch in _batches(fitted, seed, range(n_resamples), n_jobs):
             outcomes += batch
             bar.update(len(batch))
 
@@ -113,7 +117,9 @@ def bootstrap(
     draws = pd.DataFrame(
         stacks.pop("coefficients"), pd.Index(kept, name="resample"), estimate.index
     )
-    return BootstrapResult(fitted, estimate, draws, dict(failures), **stacks)
+    result = BootstrapResult(fitted, estimate, draws, dict(failures), **stacks)
+    warn_of_weak(result._weak_dimensions())
+    return result
 
 
 def _fit_whole_sample(model: Any, data: tuple[Data, ...], sample_weight: Data) -> Any:
@@ -135,6 +141,27 @@ def _fit_whole_sample(model: Any, data: tuple[Data, ...], sample_weight: Data) -
             "frequencies. Survey weights need a method that knows the design."
         )
     return fitted
+
+
+def _batches(
+    fitted: Any, seed: int, numbers: range, n_jobs: int | None
+) -> Iterator[list[Outcome]]:
+    """Yield the outcomes in order. Start processes only if they would save time."""
+    workers = effective_n_jobs(n_jobs)
+    running = any(child.name.startswith("Loky") for child in active_children())
+    if workers > 1 and isinstance(get_active_backend()[0], LokyBackend) and not running:
+        done, start = 0, perf_counter()
+        while not done or (perf_counter() - start < _TRIAL and done < len(numbers)):
+            yield _refit_batch(fitted, seed, numbers[done : done + 1])
+            done += 1
+        numbers = numbers[done:]
+        alone = (perf_counter() - start) / done * len(numbers)
+        if alone <= _START_UP + alone / workers:
+            n_jobs = 1
+    yield from Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1)(
+        delayed(_refit_batch)(fitted, seed, numbers[first : first + _BATCH])
+        for first in range(0, len(numbers), _BATCH)
+    )
 
 
 def _refit_batch(fitted: Any, seed: int, numbers: range) -> list[Outcome]:
@@ -198,7 +225,4 @@ def _report(failures: Counter[str], n_resamples: int) -> None:
     remedy = "Merge rare levels, use fewer predictors or dimensions, or raise max_iter."
     if n_resamples - failures.total() < 2:
         raise ValueError(f"{message} {remedy}")
-    warnings.warn(
-        f"{message} They are left out, so the errors may be too small. {remedy}",
-        stacklevel=3,
-    )
+    warn(f"{message} They are left out, so the errors may be too small. {remedy}")

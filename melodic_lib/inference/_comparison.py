@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._inputs._same_data import require_same_data
 from melodic_lib._typing import Data
+from melodic_lib.models._predictor_tests import without
 
 _CRITERIA = ("deviance", "n_parameters", "aic", "bic")
 _QUASI_CRITERIA = ("qic", "qicu")
@@ -132,15 +133,25 @@ def compare_predictors(
     -------
     DataFrame
         As :func:`compare_models`. The row ``"(none)"`` is the full model, and each
-        other row is named for the predictor left out.
+        other row is named for the predictor left out. Unless the model is penalized,
+        two more columns allow for the dependence between a person's responses,
+        which ``aic`` and ``bic`` ignore. **Trust** ``p_value``, the test of
+        ``wald_tests``, to say whether a predictor matters. ``qic`` is the AIC with
+        ``effective_parameters_`` as its count: lower predicts better. It is erratic
+        where a fit barely determines a dimension.
 
     Examples
     --------
     >>> from melodic_lib import Melodic, compare_predictors
     >>> from melodic_lib.data import load_alcohol
     >>> data = load_alcohol()
-    >>> list(compare_predictors(Melodic(1), data.X, data.Y, data.weights).index)
-    ['(none)', 'race', 'gender']
+    >>> table = compare_predictors(Melodic(2), data.X, data.Y, data.weights)
+    >>> table[["aic", "qic", "p_value"]].round({"aic": 1, "qic": 1, "p_value": 3})
+                 aic     qic  p_value
+    left_out
+    (none)    7892.4  7892.4      NaN
+    race      7904.7  7904.7    0.006
+    gender    7894.0  7894.0    0.008
     """
     _require_likelihood(model)
     sample = model._sample_for((X, Y), sample_weight)
@@ -149,22 +160,15 @@ def compare_predictors(
         raise ValueError("X has one predictor. Leaving one out needs at least two.")
     for name in sample.predictors.columns:
         try:
-            fits[name] = _without(full, name)._fit_sample(sample.without([name]))
+            fits[name] = without(full, name)._fit_sample(sample.without([name]))
         except ValueError as error:
             raise ValueError(f"Without predictor {name!r}: {error}") from error
-    return compare_models(fits).rename_axis("left_out")
-
-
-def _without(full: Any, column: str) -> Any:
-    """Return an unfitted model whose settings suit one predictor fewer."""
-    model, coding = clone(full), full._sample.predictors
-    left = len(coding.names) - len(gone := coding.names_of(column))
-    if getattr(model, "n_components", None):
-        model.n_components = min(model.n_components, left)
-    if isinstance(effects := getattr(model, "effects", None), Mapping):
-        kept = {k: v for k, v in effects.items() if k not in (column, *gone)}
-        model.set_params(effects=kept, n_components=None)
-    return model
+    table = compare_models(fits).rename_axis("left_out")
+    if getattr(full, "ridge", 0) or getattr(full, "nuclear", 0):
+        return table
+    if "qic" not in table:
+        table["qic"] = [fit.qic_ for fit in fits.values()]
+    return table.assign(p_value=full.wald_tests()["p_value"])
 
 
 def _require_same_profiles(models: Mapping[Any, Any]) -> None:

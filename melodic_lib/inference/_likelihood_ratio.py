@@ -1,6 +1,5 @@
 """The likelihood-ratio test, for the pairs of models where its law is chi-square."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,9 +7,12 @@ import pandas as pd
 from scipy.special import chdtrc
 from sklearn.utils.validation import check_is_fitted
 
+from melodic_lib._inputs._callers import warn
 from melodic_lib._inputs._columns import listed
+from melodic_lib._inputs._ordinal import read_cutpoints
 from melodic_lib._inputs._same_data import require_same_data
 from melodic_lib._typing import Array
+from melodic_lib.core._probit import GIVEN
 
 _ORDER = "Pass the smaller model first, or compare by AIC with compare_models."
 
@@ -33,6 +35,12 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> pd.Series:
     -------
     Series
         ``statistic`` (the fall in deviance), ``df`` and ``p_value``.
+
+    Warns
+    -----
+    UserWarning
+        Where the chi-square law is in doubt: under separation, with a tiny group or
+        a barely determined dimension, or if neither model has associations.
 
     Examples
     --------
@@ -59,8 +67,8 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> pd.Series:
         _require_nested_terms(smaller, larger)
     else:
         _sources(smaller, larger, np.ones(smaller._sample.X.shape[1], dtype=bool))
-        if getattr(smaller, "thresholds", None) != getattr(larger, "thresholds", None):
-            raise ValueError("The models differ in thresholds. Give both the same.")
+        if hasattr(larger, "thresholds"):
+            _require_nested_thresholds(smaller, larger)
 
     df = larger.n_parameters_ - smaller.n_parameters_
     if df <= 0:
@@ -74,18 +82,7 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> pd.Series:
             f"The larger model fits worse, by {-statistic:.3g}, so it has not reached "
             "its optimum. Refit it with a larger max_iter or a smaller tol."
         )
-    if not (smaller.converged_ and larger.converged_):
-        warnings.warn(
-            "A model has not converged, so the statistic is inexact. Refit it with a "
-            "larger max_iter.",
-            stacklevel=2,
-        )
-    elif any(getattr(model, "_separated", False) for model in (smaller, larger)):
-        warnings.warn(
-            "A model has no finite estimates, so the chi-square law may be a poor "
-            "guide. Test between models of lower order, or with fewer predictors.",
-            stacklevel=2,
-        )
+    _warn_of_doubts(smaller, larger)
     statistic = max(statistic, 0.0)
     return pd.Series(
         {"statistic": statistic, "df": df, "p_value": chdtrc(df, statistic)},
@@ -93,9 +90,36 @@ def likelihood_ratio_test(smaller: Any, larger: Any) -> pd.Series:
     )
 
 
+def _warn_of_doubts(smaller: Any, larger: Any) -> None:
+    if smaller._separated or larger._separated:
+        warn(
+            "A model has no finite estimates, so the chi-square law may be a poor "
+            "guide. Test between models of lower order, or with fewer predictors."
+        )
+    elif not (smaller.converged_ and larger.converged_):
+        warn(
+            "A model has not converged, so the statistic is inexact. Refit it with a "
+            "larger max_iter."
+        )
+    elif few := larger._too_few():
+        warn(f"{few}, so the chi-square law may be a poor guide. Merge rare levels.")
+    elif larger._weak_dimensions():
+        warn(
+            "The data barely determine a dimension of the larger model, so the "
+            "p-value may be far too small. Use its wald_tests, or fewer dimensions."
+        )
+    n_responses = len(larger.response_names_)
+    if n_responses > 1 and len(larger._terms.asked) == n_responses:
+        warn(
+            "The larger model has no associations. If the responses are dependent, "
+            "the fall in deviance is not chi-square. Use associations=2 in both, or "
+            "wald_tests."
+        )
+
+
 def _require_regular_likelihood(model: Any) -> None:
     name = type(model).__name__
-    if not hasattr(type(model), "wald_tests"):
+    if not hasattr(type(model), "probability_table"):
         raise TypeError(
             f"{name} is not a regression fitted by maximum likelihood, so this test "
             "does not apply. Compare by compare_models or by cross-validation."
@@ -112,6 +136,24 @@ def _require_regular_likelihood(model: Any) -> None:
             f"This {name} is penalized, so it does not maximize the likelihood. "
             "Refit it without the penalty."
         )
+
+
+def _require_nested_thresholds(smaller: Any, larger: Any) -> None:
+    if smaller.thresholds != larger.thresholds:
+        raise ValueError("The models differ in thresholds. Give both the same.")
+    inner, outer = smaller._regime(), larger._regime()
+    if inner.shifts and not outer.shifts:
+        raise ValueError(f"Only the smaller model has an intercept. {_ORDER}")
+    if larger.thresholds in GIVEN:
+        (ours,), (theirs,) = (
+            read_cutpoints(model.cutpoints, model._sample.responses.levels, "cutpoints")
+            for model in (smaller, larger)
+        )
+        if not np.array_equal(ours, theirs):
+            raise ValueError(
+                f"The models are not nested: their cutpoints are {listed(ours)} and "
+                f"{listed(theirs)}. Give both the same."
+            )
 
 
 def _sources(smaller: Any, larger: Any, active: Array) -> Array:

@@ -9,6 +9,8 @@ from scipy.special import chdtrc
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
+from melodic_lib._inputs._callers import warn
+from melodic_lib._inputs._columns import listed
 from melodic_lib._inputs._ordinal import read_cutpoints
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
@@ -150,6 +152,12 @@ class DiscreteNormal(ProbitModel, StandardErrors):
         counts, df = self._counts[self._counts > 0], len(self._counts) - 3
         saturated = -2 * counts @ np.log(counts / counts.sum())
         statistic = np.array([max(self.deviance_ - saturated, 0), pearson])
+        expected = self.frequency_table()["expected"]
+        if df and len(sparse := expected.index[expected < 1]):
+            warn(
+                f"Less than one person is expected in class {listed(sparse)}, so the "
+                "p-values are rough. Merge such classes with their neighbours."
+            )
         p_value = chdtrc(df, statistic) if df else 1.0
         return pd.DataFrame(
             {"statistic": statistic, "df": df, "p_value": p_value},

@@ -34,6 +34,7 @@ from melodic_lib.core._melodic import (
 )
 from melodic_lib.core._tangent import tangent
 from melodic_lib.models._base import SeparationWarning
+from melodic_lib.models._intervals import odds_ratio_table, probability_table
 from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._standard_errors import StandardErrors, stack_coefficients
 from melodic_lib.plots._biplot import distance_biplot
@@ -194,6 +195,9 @@ class DistanceModel(PredictorModel, StandardErrors):
         check_is_fitted(self)
         return self._implied(self.response_names_, standardized)
 
+    odds_ratio_table = odds_ratio_table
+    probability_table = probability_table
+
     def quality_of_representation(self) -> pd.Series:
         """Return, per response, the share of a separate regression's gain that is kept.
 
@@ -208,6 +212,7 @@ class DistanceModel(PredictorModel, StandardErrors):
         theta = regression.design.columns @ separate.point
         best = sample.weights @ regression.loss.evaluate(theta, slice(None))[0]
         ours = self._losses(sample.X, sample.Y, sample.weights)
+        best = np.minimum(best, ours)  # under separation neither fit has an end
         null = self._null_losses()
         gains = null - best > 1e-10 * null
         quality = np.divide(
@@ -250,21 +255,34 @@ class DistanceModel(PredictorModel, StandardErrors):
             "response",
         )
 
-    def _tangent(self, weights: Array, gradient: Array) -> tuple[Array, Array]:
-        """Return the moves open to the whitened slopes, and their bending."""
-        return tangent(weights, self.loadings_, gradient, self.structure_)
+    def _residuals(self, outcomes: pd.Index) -> tuple[Array, Array]:
+        Y, pi = self._sample.Y, expit(self._sample.X @ self.coef_.T + self.intercept_)
+        return (pi - Y) * (Y >= 0), pi * (1 - pi) * (Y >= 0)
+
+    def _probabilities_at(self, X: Array, estimates: Array) -> Array:
+        own = estimates.reshape(len(self.intercept_), -1).T
+        return expit(own[0] + X @ own[1:])
 
     def _information(self) -> Information:
-        sample = self._sample
+        sample, aside = self._sample, self._set_aside()
         n_responses, width = len(self.intercept_), 1 + sample.X.shape[1]
         size = n_responses * width
         check_size(size, size, "The covariance matrix", "Use bootstrap instead.")
-        loss = LogisticLoss(sample.Y)
+        loss = LogisticLoss(np.where(aside, -1, sample.Y))
         regression = Regression(loss, sample.X, sample.weights)
         design = regression.design
         coef = design.whiten(self.intercept_, self.coef_.T)
-        weights = design.whiten(self.centre_, self.predictor_weights_)[1:]
-        moves, bending = self._tangent(weights, regression.evaluate(coef)[1][1:])
+        if (shared := self._shared_slopes()) is not None:  # B E' is linear: no bending
+            moves = np.kron(shared, np.eye(width - 1))
+            bending = np.zeros((moves.shape[1],) * 2)
+        elif self._fitted_loadings() is None:
+            moves, bending = np.eye(self.coef_.size), np.zeros((self.coef_.size,) * 2)
+        else:
+            weights = design.whiten(self.centre_, self.predictor_weights_)[1:]
+            # Without the separated responses, this is no optimum to bend away from.
+            gradient = regression.evaluate(coef)[1][1:] * ~aside.any()
+            loadings = self.loadings_ * ~aside[:, None]
+            moves, bending = tangent(weights, loadings, gradient, self.structure_)
 
         # Per response, how its intercept and slopes move with the free parameters.
         count = n_responses + moves.shape[1]

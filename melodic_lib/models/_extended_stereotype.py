@@ -17,7 +17,6 @@ from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
-from melodic_lib.core._covariance import Information, sum_of_outer_products
 from melodic_lib.core._majorization import (
     Design,
     Regression,
@@ -30,9 +29,10 @@ from melodic_lib.core._stereotype import (
     MultinomialLoss,
     ProfileFit,
     ProfileStructure,
-    spread,
 )
+from melodic_lib.models import _stereotype_errors as errors
 from melodic_lib.models._base import SeparationWarning
+from melodic_lib.models._intervals import odds_ratio_table, probability_table
 from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._profile_rule import ProfileRule
 from melodic_lib.models._standard_errors import StandardErrors, stack_coefficients
@@ -49,9 +49,6 @@ from melodic_lib.models._terms import (
 )
 from melodic_lib.plots._explorer import explore
 from melodic_lib.plots._stereotype import stereotype_biplot
-
-# Matrices over all coordinates are held several times over, and decomposed.
-_MOST_COORDINATES = 5_000
 
 
 class ExtendedStereotype(PredictorModel, StandardErrors):
@@ -139,6 +136,8 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
 
     _title = "Extended stereotype model"
     _allows_missing = False
+    _independent = False
+    _flat = 1e-6  # the curvature is shared among many profiles
 
     def __init__(
         self,
@@ -228,7 +227,7 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         regression = Regression(loss, sample.X, sample.weights)
         n_effects, span = terms.n_effects if rank else 0, None
         if not terms.pattern.all():
-            _check_coordinates(terms.pattern.size, "effects by predictor", remedy)
+            errors.check_coordinates(terms.pattern.size, "effects by predictor", remedy)
             # The whitened slopes of each allowed pair of a predictor and a term.
             whitening = np.linalg.inv(regression.design.to_standard)
             pairs = np.kron(terms.factor[:n_effects, :n_effects], whitening)
@@ -430,18 +429,8 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         check_is_fitted(self)
         return self._implied(self.effect_terms_, standardized)
 
-    def wald_tests(self, cov_type: str = "sandwich") -> pd.DataFrame:
-        """Test, for each predictor that has effects, that all of them are zero.
-
-        The dummy columns of a categorical predictor are tested together.
-
-        Returns
-        -------
-        DataFrame
-            ``statistic``, ``df`` and ``p_value`` per column of X.
-        """
-        tests = super().wald_tests(cov_type)
-        return tests[tests["df"] > 0]
+    odds_ratio_table = odds_ratio_table
+    probability_table = probability_table
 
     explore = explore
 
@@ -513,42 +502,10 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         term, predictor = self._terms.reported(self.n_components_)
         return every.iloc[term * len(own) + predictor]
 
-    def _free_effects(self) -> Array | None:
-        return super()._free_effects() if self._restricts_rank() else None
+    def _fitted_loadings(self) -> Array | None:
+        return super()._fitted_loadings() if self._restricts_rank() else None
 
-    def _information(self) -> Information:
-        fit = self._problem()
-        remedy = "Use bootstrap instead."
-        _check_coordinates(fit.size, "standard errors", remedy)
-        check_size(fit.n_moments, 1, "The information matrix", remedy)
-        design, structure = fit.regression.design, fit.structure
-        point = design.whiten(self._by_profile[0], self._by_profile[1:])
-        directions, _, fisher, bending = fit.derivatives(point)
-        if directions.shape[1] > self.n_parameters_:
-            raise ValueError(
-                "The last dimension is empty, so there are no standard errors. Lower "
-                "n_components."
-            )
-
-        def scores(rows: slice) -> Array:
-            columns = design.columns[rows]
-            gradient = fit.regression.loss.evaluate(columns @ point, rows)[1]
-            by_term = structure.basis.T @ gradient.T
-            return spread(by_term, columns.T[1:], structure.n_effects).T @ directions
-
-        meat = sum_of_outer_products(scores, design.weights, self.n_parameters_)
-        # The estimates are linear in the coordinates, so a direction maps as they do.
-        term, predictor = self._terms.reported(self.n_components_)
-        unwhitening, jacobian = design.unwhitening, []
-        for direction in directions.T:
-            move = unwhitening @ structure.point(direction, len(design.mean))
-            jacobian.append(self._terms.coefficients(move)[predictor, term])
-        return Information(fisher + bending, meat, np.transpose(jacobian))
-
-
-def _check_coordinates(count: int, purpose: str, remedy: str) -> None:
-    if count > _MOST_COORDINATES:
-        raise ValueError(
-            f"The model has {count:,} implied coefficients, over the limit of "
-            f"{_MOST_COORDINATES:,} for {purpose}. {remedy}"
-        )
+    _information = errors.information
+    _minorities = errors.minorities
+    _residuals = errors.residuals
+    _probabilities_at = errors.probabilities_at

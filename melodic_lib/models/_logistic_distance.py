@@ -184,23 +184,21 @@ class LogisticDistance(DistanceModel):
     def _map_freedom(self) -> str:
         return "none"
 
-    def _tangent(self, weights: Array, gradient: Array) -> tuple[Array, Array]:
+    def _shared_slopes(self) -> Array | None:
+        return self.structure_.astype(float) if self._restricted else None
+
+    def _minorities(self) -> dict[str, float]:
+        counts = super()._minorities()
         if not self._restricted:
-            return super()._tangent(weights, gradient)
-        # B E' is linear in B, so nothing bends.
-        moves = np.kron(self.structure_, np.eye(len(weights)))
-        return moves, np.zeros((weights.size, weights.size))
+            return counts
+        # The responses of a dimension decide its slopes together.
+        pooled = self.structure_ @ (list(counts.values()) @ self.structure_)
+        return dict(zip(counts, pooled, strict=True))
 
     @property
     def qicu_(self) -> float:
         """The deviance plus twice the number of parameters, which is also ``aic_``."""
         return self.aic_
-
-    @property
-    def qic_(self) -> float:
-        """Pan's QIC: the deviance plus twice trace(naive^-1 sandwich)."""
-        check_is_fitted(self)
-        return self.deviance_ + 2 * self._information().effective_parameters()
 
     def weight_table(
         self, cov_type: str = "sandwich", level: float = 0.95

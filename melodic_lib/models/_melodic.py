@@ -10,7 +10,6 @@ from melodic_lib._inputs._sample import Sample
 from melodic_lib._inputs._structure import read_structure
 from melodic_lib._typing import Array
 from melodic_lib.core._acceleration import solve
-from melodic_lib.core._covariance import Information
 from melodic_lib.core._majorization import (
     LowRank,
     Regression,
@@ -20,7 +19,6 @@ from melodic_lib.core._majorization import (
 from melodic_lib.core._melodic import NEWTON_PREDICTORS, LogisticLoss, expand
 from melodic_lib.core._tangent import count_free_slopes
 from melodic_lib.models._distance import DistanceModel
-from melodic_lib.models._standard_errors import penalized
 
 
 class Melodic(DistanceModel):
@@ -206,8 +204,3 @@ class Melodic(DistanceModel):
         self.discriminations_ = -loadings / 2
         points = self.locations_[:, None] + [[-0.5], [0.5]] * loadings[:, None]
         self._set_map(design.to_units @ weights, points, np.zeros(len(spread)))
-
-    def _information(self) -> Information:
-        if self.ridge or self.nuclear:
-            raise penalized("ridge=0 and nuclear=0")
-        return super()._information()

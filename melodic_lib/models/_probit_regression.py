@@ -8,18 +8,18 @@ from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
-from melodic_lib._inputs._arguments import check_choice
 from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
-from melodic_lib.core._covariance import COV_TYPES, Information, sum_of_outer_products
+from melodic_lib.core._covariance import Information, sum_of_outer_products
 from melodic_lib.core._majorization import orientation
-from melodic_lib.core._probit import Relaxation
+from melodic_lib.core._probit import Relaxation, category_probabilities
 from melodic_lib.core._probit_regression import Linear
 from melodic_lib.core._probit_rows import principal_components
+from melodic_lib.models._intervals import probability_table
 from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._probit import ProbitModel
-from melodic_lib.models._standard_errors import StandardErrors, normal_table, penalized
+from melodic_lib.models._standard_errors import StandardErrors
 from melodic_lib.plots._ordinal import ordinal_biplot
 
 
@@ -210,16 +210,16 @@ class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
             ``estimate``, ``std_error``, ``ci_low`` and ``ci_high``. An infinite
             threshold, beside an empty level, has standard error zero.
         """
-        estimate = pd.Series(np.concatenate(self._cuts()), self._cut_names())
-        check_choice("cov_type", cov_type, COV_TYPES)
-        variances = np.diag(self._information(thresholds=True).covariance(cov_type))
-        pieces = self._regime().loss.split(np.sqrt(np.maximum(variances, 0)))
-        errors = [
-            np.pad(piece, 1)[np.cumsum(flags)[:-1]]
-            for piece, flags in zip(pieces, self._occupied(), strict=True)
-        ]
-        table = normal_table(estimate, np.concatenate(errors), level)
-        return table.drop(columns=["z", "p_value"])
+        check_is_fitted(self)
+        table = self._table(cov_type, level, slice(self.coef_.size, None))
+        return table.drop(columns=["z", "p_value"]).set_axis(self._cut_names())
+
+    probability_table = probability_table
+
+    def _probability_labels(self) -> pd.Index:
+        levels = self._sample.responses.levels
+        pairs = [(name, own) for name in levels for own in levels[name]]
+        return pd.MultiIndex.from_tuples(pairs, names=["response", "level"])
 
     def biplot(
         self,
@@ -270,21 +270,48 @@ class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
         )
         return pd.Series(self.coef_.ravel(), index=index)
 
-    def _information(self, thresholds: bool = False) -> Information:
-        if self.ridge:
-            raise penalized("ridge=0")
-        rule = self._rule()
+    def _estimates(self) -> pd.Series:
+        cuts = pd.Series(np.concatenate(self._cuts()), self._cut_names())
+        return pd.concat([self._coefficients(), cuts])
+
+    def _residuals(self, outcomes: pd.Index) -> tuple[Array, Array]:
+        Y, theta = self._sample.Y, self._sample.X @ self.coef_.T
+        residuals, variances = np.zeros((2, *Y.shape))
+        for r, cuts in enumerate(self._cuts()):
+            ends = np.concatenate([[-np.inf], cuts, [np.inf]]) - theta[:, [r]]
+            change = np.diff(np.exp(-(ends**2) / 2)) / np.sqrt(2 * np.pi)
+            chances = category_probabilities(theta[:, r], cuts)
+            by_level = change / np.maximum(chances, np.finfo(float).tiny)
+            residuals[:, r] = by_level[np.arange(len(Y)), Y[:, r]]
+            variances[:, r] = (change * by_level).sum(axis=1)
+        return residuals * (Y >= 0), variances * (Y >= 0)
+
+    def _probabilities_at(self, X: Array, estimates: Array) -> Array:
+        sizes = [self.coef_.size, *map(len, self.thresholds_)]
+        slopes, *cuts = np.split(estimates, np.cumsum(sizes)[:-1])
+        theta = slopes.reshape(self.coef_.shape) @ X.T
+        return np.hstack(list(map(category_probabilities, theta, cuts)))
+
+    def _information(self) -> Information:
+        rule, aside = self._rule(), self._set_aside()
         owner, parameters = rule.regime.owner, self._whitened(rule)
         size = len(owner) + len(parameters)
         check_size(size, size, "The covariance matrix", "Use bootstrap instead.")
+        rule.loss.Y = np.where(aside, -1, rule.loss.Y)
+        parameters = (rule.slopes(parameters) * ~aside[:, None]).ravel()
         basis, _, hessian, bending = rule.derivatives(self._gamma, parameters)
         scores = rule.scores(self._gamma, parameters)
         meat = sum_of_outer_products(
             lambda rows: scores(rows) @ basis, self._sample.weights, len(hessian)
         )
         slopes = rule.to_units @ basis[len(owner) :].reshape(*rule.shape, -1)
-        if thresholds:
-            jacobian = basis[: len(owner)] + (rule.origin @ slopes)[owner]
-        else:
-            jacobian = slopes.reshape(len(parameters), -1)
-        return Information(hessian + bending, meat, jacobian)
+        fitted = basis[: len(owner)] + (rule.origin @ slopes)[owner]
+        # Beside an empty level, a threshold repeats its neighbour or is infinite.
+        cuts = [
+            np.pad(fitted[owner == r], ((1, 1), (0, 0)))[np.cumsum(flags)[:-1]]
+            for r, flags in enumerate(self._occupied())
+        ]
+        # Without the separated responses, this is no optimum to bend away from.
+        return Information(
+            hessian + bending * ~aside.any(), meat, np.vstack([*slopes, *cuts])
+        )

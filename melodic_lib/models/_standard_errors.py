@@ -1,21 +1,32 @@
 """Standard errors, tests and intervals of the likelihood models."""
 
-import warnings
+from dataclasses import replace
 from functools import lru_cache
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._inputs._arguments import check_choice
+from melodic_lib._inputs._callers import warn
+from melodic_lib._inputs._columns import listed
 from melodic_lib._typing import Array
-from melodic_lib.core._covariance import COV_TYPES, Information, wald_test
+from melodic_lib.core._covariance import Information, effective_people, wobble
+from melodic_lib.core._tangent import count_free_slopes
 from melodic_lib.models._base import INTERCEPT, SeparationWarning
+from melodic_lib.models._intervals import (
+    MOST_WOBBLE,
+    TOO_FEW,
+    interval_table,
+    small_sample,
+    warn_of_weak,
+)
 from melodic_lib.models._likelihood import LikelihoodModel
+from melodic_lib.models._predictor_tests import predictor_tests
 
-_COLUMNS = pd.Index(["estimate", "std_error", "z", "p_value", "ci_low", "ci_high"])
+COV_TYPES = ("sandwich", "plain", "naive")
 
 
 @lru_cache(maxsize=8)  # a bootstrap asks for the same labels a thousand times
@@ -36,60 +47,234 @@ def stack_coefficients(
     return pd.Series(np.column_stack([intercepts, slopes]).ravel(), index=index)
 
 
-def normal_table(estimate: pd.Series, std_error: Array, level: float) -> pd.DataFrame:
-    """Return z tests and confidence intervals. A fixed coefficient has no test."""
-    if not 0 < level < 1:
-        raise ValueError(
-            f"level must lie between 0 and 1, such as 0.95, not {level!r}."
-        )
-    values = estimate.to_numpy()
-    z = np.divide(
-        values, std_error, out=np.full(len(values), np.nan), where=std_error > 0
-    )
-    margin = ndtri((1 + level) / 2) * std_error
-    p_value = 2 * ndtr(-np.abs(z))
-    columns = [values, std_error, z, p_value, values - margin, values + margin]
-    return pd.DataFrame(np.column_stack(columns), estimate.index, _COLUMNS.view())
-
-
-def penalized(settings: str) -> ValueError:
-    """Return the refusal of standard errors for a penalized fit."""
-    return ValueError(
-        "Penalized estimates are biased towards zero, so the usual tests and "
-        f"intervals do not hold. Refit with {settings}, or use bootstrap to see how "
-        "stable the estimates are."
-    )
-
-
 class StandardErrors(LikelihoodModel):
-    """Base of the likelihood models that have standard errors."""
+    """Base of the likelihood models that have standard errors.
+
+    A subclass supplies ``_coefficients`` and ``_information``, and with predictors
+    also ``_residuals`` and ``_probabilities_at``.
+    """
+
+    #: Whether the likelihood takes a person's responses to be independent.
+    _independent: ClassVar[bool] = True
+    #: Per person: where a separated fit stops, its loss is flatter than this.
+    _flat: ClassVar[float] = 1e-4
 
     def _coefficients(self) -> pd.Series:
         """Return the estimates in the user's units, indexed by (outcome, predictor)."""
         raise NotImplementedError
 
+    def _estimates(self) -> pd.Series:
+        """Return ``_coefficients``, and then any other estimates that have errors."""
+        return self._coefficients()
+
     def _information(self) -> Information:
-        """Return the derivatives at the optimum, for ``_coefficients`` in order."""
+        """Return the derivatives at the optimum, for ``_estimates`` in order."""
         raise NotImplementedError
 
-    def _covariance(self, cov_type: str) -> Array:
+    def _residuals(self, outcomes: pd.Index) -> tuple[Array, Array]:
+        """Return the loss's derivative by each linear predictor, and its variance."""
+        raise NotImplementedError
+
+    def _probabilities_at(self, X: Array, estimates: Array) -> Array:
+        """Return the probabilities that other values of ``_estimates`` would give."""
+        raise NotImplementedError
+
+    def _probability_labels(self) -> pd.Index:
+        """Name the columns of ``_probabilities_at``."""
+        return pd.Index(list(self.response_names_), name="response")
+
+    def _shared_slopes(self) -> Array | None:
+        """Return the R x M loadings, if a theory fixes them."""
+        return None
+
+    def _loading_pattern(self: Any) -> Array:
+        return getattr(self, "structure_", np.ones(self.loadings_.shape, dtype=bool))
+
+    def _fitted_loadings(self) -> Array | None:
+        """Return the pattern of the loadings, if they are fitted and restrict A."""
+        n_predictors = self._sample.X.shape[1]
+        if not n_predictors or self._shared_slopes() is not None:
+            return None
+        pattern = self._loading_pattern()
+        count = count_free_slopes(n_predictors, pattern)
+        return pattern if count < n_predictors * len(pattern) else None
+
+    def _set_aside(self) -> Array:
+        """Flag the responses whose infinite loadings would pin the others' map."""
+        return self._separated_responses & (self._fitted_loadings() is not None)
+
+    def _rests_on(self, estimates: Array, labels: pd.Index) -> Array:
+        """Flag the probabilities that depend on any of the flagged ``_estimates``."""
+        outcomes = self._estimates().index.get_level_values(0)[estimates]
+        if not self._independent:
+            return np.full(len(labels), estimates.any())
+        return labels.get_level_values("response").isin(outcomes)
+
+    # When the sandwich cannot be trusted
+
+    def _minorities(self) -> dict[str, float]:
+        """Count, per outcome, the people who are not at its commonest level."""
+        sample, counts = self._sample, {}
+        for name, codes in zip(self.response_names_, sample.Y.T, strict=True):
+            levels = np.bincount(codes.astype(int) + 1, sample.weights)[1:]
+            counts[name] = levels.sum() - levels.max()
+        return counts
+
+    def _people(self, contrasts: Array, outcomes: pd.Index) -> Array:
+        """Return on how many people each contrast rests, contrasts x outcomes."""
+        sample, minorities = self._sample, self._minorities()
+        seen, (position, names) = sample.Y >= 0, outcomes.factorize()
+        if seen.all() or self._fitted_loadings() is not None:
+            groups = [seen.any(axis=1)]
+        else:  # a slope learns only from those who gave a response that has it
+            shared = self._shared_slopes()
+            seen = seen if shared is None else seen @ (shared @ shared.T) > 0
+            groups = list(seen.T[pd.Index(self.response_names_).get_indexer(names)])
+        by_design = np.column_stack([
+            effective_people(sample.X[rows], sample.weights[rows], contrasts)
+            for rows in groups
+        ])  # fmt: skip
+        by_outcome = [minorities.get(name, np.inf) for name in names]
+        return np.minimum(by_design, by_outcome)[:, position]
+
+    def _people_per_estimate(self) -> Array:
+        """Return on how many people each of ``_estimates`` rests."""
+        index, names = self._estimates().index, self._sample.predictors.names
+        # Whatever is not a slope is an intercept of some kind.
+        columns = 1 + pd.Index(names).get_indexer(index.get_level_values(1))
+        people = self._people(np.eye(1 + len(names)), index.get_level_values(0))
+        return people[columns, range(len(index))]
+
+    def _too_few(self) -> str:
+        """Name the levels, predictors and responses that too few people decide."""
+        sample, coding, names = self._sample, self._sample.predictors, []
+        outcomes = self._coefficients().index.get_level_values(0).unique()
+        minorities = pd.Series(self._minorities()).reindex(outcomes)
+        rare = list(outcomes[minorities < TOO_FEW])
+        people = self._people(np.eye(1 + sample.X.shape[1]), outcomes.drop(rare))[1:]
+        few = np.isnan(small_sample(people)[0]).any(axis=1)
+        for column in coding.columns:
+            own = np.isin(coding.names, coding.names_of(column))
+            reference = sample.weights @ ~sample.X[:, own].any(axis=1)
+            if column in coding.levels and reference < TOO_FEW:
+                names.append(f"{column}[{coding.levels[column][0]}]")
+            else:
+                names += list(np.array(coding.names, dtype=object)[own & few])
+        parts = [f"the effect of {listed(names)}"] * bool(names)
+        parts += [f"the estimates for {listed(rare)}"] * bool(rare)
+        return f"Fewer than {TOO_FEW} people decide {' and '.join(parts)}" * bool(parts)
+
+    def _correction(self, people: Array, cov_type: str) -> tuple[Array, Array]:
+        """Return the factor for each standard error, and its degrees of freedom."""
+        if cov_type != "sandwich":
+            people = np.full(people.shape, np.inf)
+        factor, df = small_sample(people)
+        if np.isnan(df).any():
+            few = self._too_few() or f"Fewer than {TOO_FEW} people decide an estimate"
+            warn(
+                f"{few}. No error can be estimated from so few, and it is NaN. Merge "
+                "rare levels, or drop them."
+            )
+        return factor, df
+
+    def _wobble(self: Any, covariance: Array) -> Array:
+        """Return how uncertain each dimension is, given the estimates' covariance."""
+        sample, index = self._sample, self._coefficients().index
+        slopes = np.flatnonzero(index.get_level_values(1) != INTERCEPT)
+        # Measure in units of information, so that no predictor or outcome dominates.
+        centred = (sample.X - self.predictor_means_) / self.predictor_scales_
+        root = np.linalg.cholesky((centred.T * sample.weights) @ centred).T
+        root = root * self.predictor_scales_
+        variances = self._residuals(index.get_level_values(0)[slopes].unique())[1]
+        scale = np.sqrt(sample.weights @ variances)
+        known = ~np.isnan(np.diag(covariance)[slopes]).reshape(len(scale), -1).any(1)
+        change = np.kron(np.diag(scale)[known], root)
+        return wobble(
+            root @ self.predictor_weights_,
+            (scale[:, None] * self.loadings_)[known],
+            self._loading_pattern()[known],
+            change @ np.nan_to_num(covariance[np.ix_(slopes, slopes)]) @ change.T,
+        )
+
+    def _weak_dimensions(self: Any, covariance: Array | None = None) -> list[str]:
+        """Name the dimensions that restrict the slopes, and wobble too much."""
+        if (pattern := self._fitted_loadings()) is None:
+            return []
+        if covariance is None:
+            try:
+                covariance = self._finite_information().covariance()
+            except ValueError:
+                return list(self.dimension_names_[-1:])
+        if np.isnan(np.diag(covariance)).all():
+            return []
+        # A dimension with one response restricts nothing, however weak it is.
+        weak = (self._wobble(covariance) > MOST_WOBBLE) & (pattern.sum(axis=0) > 1)
+        return list(self.dimension_names_[weak])
+
+    # The covariance, and the tables made from it
+
+    def _require_errors(self, cov_type: str) -> None:
         check_is_fitted(self)
         check_choice("cov_type", cov_type, COV_TYPES)
-        covariance = self._information().covariance(cov_type)
-        if self._separated or not self.converged_:
-            # The sandwich even looks small at infinity, as no observation pulls back.
-            fault = "run off to infinity" if self._separated else "have not converged"
-            warnings.warn(
-                f"Some estimates {fault}, and their standard errors and tests mean "
-                "nothing. summary() gives the remedy.",
-                SeparationWarning if self._separated else ConvergenceWarning,
-                stacklevel=3,
+        penalties = [name for name in ("ridge", "nuclear") if hasattr(self, name)]
+        if any(getattr(self, name) for name in penalties):
+            settings = " and ".join(f"{name}=0" for name in penalties)
+            raise ValueError(
+                "Penalized estimates are biased towards zero, so the usual tests and "
+                f"intervals do not hold. Refit with {settings}, or use bootstrap to "
+                "see how stable the estimates are."
             )
+
+    def _finite_information(self) -> Information:
+        flat = self._flat * self.n_people_ * self._separated
+        return replace(self._information(), flat=flat)
+
+    def _withhold_separated(self, covariance: Array) -> None:
+        """Withhold all errors of a separated response in which no flat move shows."""
+        outcomes = self._estimates().index.get_level_values(0)
+        for name in self.response_names_[self._separated_responses]:
+            own = (outcomes == name) | (not self._independent)
+            if not np.isnan(np.diag(covariance)[own]).any():
+                covariance[own] = covariance[:, own] = np.nan
+
+    def _plain_covariance(self, cov_type: str) -> Array:
+        """Return the uncorrected covariance of ``_estimates``, and warn of trouble."""
+        self._require_errors(cov_type)
+        covariance = self._finite_information().covariance(cov_type == "naive")
+        if self._separated:
+            self._withhold_separated(covariance)
+            names = listed(self.response_names_[self._separated_responses])
+            warn(
+                f"Some estimates for {names} run off to infinity. Their standard "
+                "errors and tests mean nothing, and are given as NaN. summary() "
+                "gives the remedy.",
+                SeparationWarning,
+            )
+        elif not self.converged_:
+            warn(
+                "Some estimates have not converged, and their standard errors and "
+                "tests mean nothing. summary() gives the remedy.",
+                ConvergenceWarning,
+            )
+        warn_of_weak(self._weak_dimensions(covariance))
         return covariance
+
+    def _covariance(self, cov_type: str, rows: slice) -> tuple[Array, Array]:
+        """Return the covariance of some ``_estimates``, and degrees of freedom."""
+        covariance = self._plain_covariance(cov_type)[rows, rows]
+        factor, df = self._correction(self._people_per_estimate()[rows], cov_type)
+        return covariance * np.outer(factor, factor), df
+
+    def _table(self, cov_type: str, level: float, rows: slice) -> pd.DataFrame:
+        covariance, df = self._covariance(cov_type, rows)
+        errors = np.sqrt(np.maximum(np.diag(covariance), 0))
+        return interval_table(self._estimates().iloc[rows], errors, df, level)
 
     def covariance(self, cov_type: str = "sandwich") -> pd.DataFrame:
         """Return the covariance matrix of the rows of :meth:`coef_table`."""
-        matrix, index = self._covariance(cov_type), self._coefficients().index
+        check_is_fitted(self)
+        index = self._coefficients().index
+        matrix = self._covariance(cov_type, slice(len(index)))[0]
         return pd.DataFrame(matrix, index=index, columns=index)
 
     def coef_table(
@@ -99,10 +284,14 @@ class StandardErrors(LikelihoodModel):
 
         Parameters
         ----------
-        cov_type : {"sandwich", "naive"}
+        cov_type : {"sandwich", "plain", "naive"}
             The sandwich treats each person as a cluster, and stays right when their
-            responses are correlated in ways the model omits. The naive errors
-            invert the Hessian, and trust the model entirely.
+            responses are correlated in ways the model omits. Where an estimate
+            rests on fewer than 30 people, as in a small group or a rare response,
+            its error is corrected and its test uses Student's t. With fewer than 5
+            they are NaN. ``"plain"`` is the sandwich without these safeguards, as
+            GEE software and the papers have it. The naive errors invert the
+            Hessian, and trust the model entirely.
         level : float
             The coverage of the intervals.
 
@@ -111,43 +300,57 @@ class StandardErrors(LikelihoodModel):
         DataFrame
             ``estimate``, ``std_error``, ``z``, ``p_value``, ``ci_low`` and
             ``ci_high``, in the units of the predictors.
-        """
-        variances = np.maximum(np.diag(self._covariance(cov_type)), 0)
-        return normal_table(self._coefficients(), np.sqrt(variances), level)
 
-    def _free_effects(self) -> Array | None:
-        """Return a basis for one predictor's effects: the span of the loadings."""
-        if not hasattr(self, "loadings_"):
-            return None
-        left, values, _ = np.linalg.svd(self.loadings_, full_matrices=False)
-        return left[:, values > 1e-10 * values.max()]
+        Warns
+        -----
+        UserWarning
+            If errors are NaN, through separation or too few people, or if the data
+            barely determine a dimension. See :doc:`/book/practice/calibration`.
+        """
+        check_is_fitted(self)
+        index = self._coefficients().index
+        return self._table(cov_type, level, slice(len(index))).set_axis(index)
 
     def wald_tests(self, cov_type: str = "sandwich") -> pd.DataFrame:
         """Test, for each predictor, that it has no effect on any response.
 
-        The dummy columns of a categorical predictor are tested together.
+        The dummy columns of a categorical predictor are tested together. The
+        statistic is Wald's only where that holds its level: when no loadings are
+        fitted, and there are 30 people per degree of freedom. Otherwise it is a
+        robust score statistic from the fit without the predictor. That looks along
+        the loadings of the smaller fit. It looks in every direction, on more degrees
+        of freedom, if those loadings are uncertain or the effect clearly leaves
+        them. See :doc:`/book/practice/calibration`.
+
+        Parameters
+        ----------
+        cov_type : {"sandwich", "plain", "naive"}
+            As in :meth:`coef_table`. The last two give Wald's statistic whenever no
+            loadings are fitted, however few the people.
 
         Returns
         -------
         DataFrame
-            ``statistic``, ``df`` and ``p_value`` per column of X.
+            ``statistic``, ``df`` and ``p_value`` per column of X that has effects.
         """
-        covariance, estimate = self._covariance(cov_type), self._coefficients()
-        predictors = estimate.index.get_level_values("predictor")
-        coding, basis = self._sample.predictors, self._free_effects()
-        tests = {}
-        for column in coding.columns:
-            contrasts = []
-            for name in coding.names_of(column):
-                positions = np.flatnonzero(predictors == name)
-                pick = np.zeros((len(positions), len(estimate)))
-                pick[range(len(positions)), positions] = 1
-                contrasts.append(pick if basis is None else basis.T @ pick)
-            contrast = np.vstack(contrasts)
-            contrast = contrast[np.diag(contrast @ covariance @ contrast.T) > 0]
-            tests[column] = wald_test(
-                contrast @ estimate.to_numpy(), contrast @ covariance @ contrast.T
-            )
-        return pd.DataFrame.from_dict(
-            tests, orient="index", columns=["statistic", "df", "p_value"]
-        ).rename_axis("predictor")
+        self._require_errors(cov_type)
+        return predictor_tests(self, self._sample.predictors.columns, cov_type)
+
+    @property
+    def effective_parameters_(self) -> float:
+        """As how many parameters the model overfits: trace(naive^-1 sandwich).
+
+        It is near ``n_parameters_`` if the likelihood is right, and usually larger
+        if responses are dependent. It is NaN where there are no standard errors.
+        """
+        check_is_fitted(self)
+        try:
+            self._require_errors("plain")
+            return self._finite_information().effective_parameters()
+        except ValueError:
+            return np.nan
+
+    @property
+    def qic_(self) -> float:
+        """Pan's QIC: the deviance plus twice ``effective_parameters_``."""
+        return 2 * self.effective_parameters_ + self.deviance_

@@ -233,7 +233,7 @@ class Terms:
         pattern = np.array(
             [[t in own for t in kept[:n_effects]] for own in map(set, by_predictor)],
             dtype=bool,
-        )
+        ).reshape(len(by_predictor), n_effects)
         if n_effects < len(effects) and not pattern.all():
             for own, allowed in zip(by_predictor, pattern, strict=True):
                 alone = identified_basis(term_design(profiles - 0.5, own))[1]

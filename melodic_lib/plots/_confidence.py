@@ -41,7 +41,10 @@ def outlines(errors: Array, level: float) -> Array:
         spread = np.sqrt(np.maximum(values, 0))
         moving = spread > 1e-6 * spread.max()
         standard = moves @ vectors[:, moving] / spread[moving]
-        radius = np.quantile(np.linalg.norm(standard, axis=1), level)
+        # Measure each error against the others alone, as the true error is measured.
+        squares, n = (standard**2).sum(axis=1), len(moves)
+        apart = np.sqrt(squares * (n - 1) / np.maximum(n - squares, 1))
+        radius = np.quantile(apart, level, method="weibull")
         found.append(radius * (_CIRCLE[:, : len(spread)] * spread) @ vectors.T)
     return np.reshape(found, (-1, len(_CIRCLE), errors.shape[2]))
 

@@ -18,6 +18,7 @@ from melodic_lib import (
     bootstrap,
 )
 from melodic_lib.data import load_alcohol, load_coalminers
+from melodic_lib.inference import _bootstrap
 
 QUIET = {"random_state": 0, "progress": False}
 
@@ -67,7 +68,26 @@ def test_people_are_resampled_with_all_their_responses():
     assert_allclose(copied["y2"], once["y0"], atol=1e-5)
 
 
-def test_the_result_depends_on_the_seed_alone():
+@pytest.mark.parametrize(("start_up", "n_jobs"), [(np.inf, 1), (0, 2)])
+def test_workers_start_only_if_they_save_time(start_up, n_jobs, monkeypatch):
+    X, Y = simulate(n=150)
+    serial, asked = bootstrap(Melodic(), X, Y, 4, **QUIET), []
+
+    def in_this_process(n_jobs, **options):
+        asked.append(n_jobs)
+        return joblib.Parallel(1, **options)
+
+    monkeypatch.setattr(_bootstrap, "Parallel", in_this_process)
+    monkeypatch.setattr(_bootstrap, "active_children", list)
+    monkeypatch.setattr(_bootstrap, "_TRIAL", 0)
+    monkeypatch.setattr(_bootstrap, "_START_UP", start_up)
+    assert_array_equal(bootstrap(Melodic(), X, Y, 4, 2, **QUIET).draws, serial.draws)
+    assert asked == [n_jobs]
+
+
+def test_the_result_depends_on_the_seed_alone(monkeypatch):
+    monkeypatch.setattr(_bootstrap, "_TRIAL", 0)
+    monkeypatch.setattr(_bootstrap, "_START_UP", 0)
     X, Y = simulate(n=150)
     serial = bootstrap(Melodic(), X, Y, 30, **QUIET)
     parallel = bootstrap(Melodic(), X, Y, 30, n_jobs=2, **QUIET)

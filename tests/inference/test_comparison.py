@@ -16,11 +16,11 @@ DATA = load_alcohol()
 def test_rows_are_the_fits_they_name():
     table = compare_predictors(Melodic(1), DATA.X, DATA.Y, DATA.weights)
     by_hand = Melodic(1).fit(DATA.X[["gender"]], DATA.Y, DATA.weights)
-    assert table.loc["race"].tolist() == [
+    assert table.loc["race", :"bic"].tolist() == [
         by_hand.deviance_, by_hand.n_parameters_, by_hand.aic_, by_hand.bic_
     ]  # fmt: skip
     by_dimension = compare_dimensions(Melodic(), DATA.X, DATA.Y, [1, 2], DATA.weights)
-    assert by_dimension.loc[1].equals(table.loc["(none)"])
+    assert by_dimension.loc[1].equals(table.loc["(none)", :"bic"])
     assert by_dimension["deviance"].is_monotonic_decreasing
 
 

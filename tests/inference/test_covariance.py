@@ -1,7 +1,6 @@
 """The sandwich and naive covariances, against calculations that share no code."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -49,6 +48,7 @@ def relative(covariance, reference):
     ],
     ids=["rank two", "overlapping", "unrestricted"],
 )
+@pytest.mark.filterwarnings("ignore:The data barely")
 def test_sandwich_is_the_infinitesimal_jackknife(model, monkeypatch):
     X, Y, weights = misspecified()
     model = clone(model).set_params(tol=1e-11).fit(X, Y, weights)
@@ -89,15 +89,6 @@ def test_full_rank_gives_the_errors_of_separate_regressions():
         assert_allclose(
             model.coef_table(cov_type, 0.8).loc["y1"].T, expected, atol=1e-4
         )
-
-
-def test_a_categorical_predictor_is_tested_as_a_whole():
-    X, Y, _ = misspecified(n=200)
-    X = pd.DataFrame({"x": X[:, 0], "z": X[:, 2], "group": pd.qcut(X[:, 1], 3)})
-    tests = Melodic(2).fit(X, Y).wald_tests()
-    assert tests["df"].to_dict() == {"x": 2, "z": 2, "group": 4}
-    X["group"] = X["group"].cat.reorder_categories(X["group"].cat.categories[::-1])
-    assert_allclose(Melodic(2).fit(X, Y).wald_tests(), tests, rtol=1e-3)
 
 
 def test_what_cannot_be_estimated_is_refused():
@@ -148,6 +139,6 @@ def test_intervals_cover(model, loadings):
     covered, blank = [], clone(model)
     for counts in np.random.default_rng(0).multinomial(600, shares, size=400):
         fit = blank._fit_sample(truth._sample.reweighted(counts), warm=truth)
-        errors = np.sqrt(np.diag(fit._covariance("sandwich"))).reshape(4, 4)[:, 1:]
+        errors = np.sqrt(np.diag(fit.covariance())).reshape(4, 4)[:, 1:]
         covered.append(np.abs(fit.coef_ - slopes.T) < 1.96 * errors)
     assert 0.93 < np.mean(covered) < 0.97

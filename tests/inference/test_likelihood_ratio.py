@@ -2,10 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LinearRegression
 
 from melodic_lib import (
+    DiscreteNormal,
     ExtendedStereotype,
     Melodic,
     ProbitRegression,
@@ -92,3 +94,44 @@ def test_doubtful_fits_warn():
         infinite = fit(3, Y=separated)
     with pytest.warns(UserWarning, match="no finite estimates"):
         likelihood_ratio_test(fit(0, Y=separated), infinite)
+
+
+def graded():
+    rng = np.random.default_rng(3)
+    X = rng.normal(size=(300, 2))
+    return X, np.digitize(X[:, 0] + rng.normal(size=300), [-1, 0, 1])
+
+
+def test_probit_models_need_the_same_cutpoints_and_nested_intercepts():
+    X, y = graded()
+    known = ProbitRegression(thresholds="known", cutpoints=[-1, 0, 1])
+    larger = clone(known).fit(X, y)
+    same = clone(known).set_params(cutpoints=np.array([-1.0, 0, 1])).fit(X[:, :1], y)
+    assert likelihood_ratio_test(same, larger)["df"] == 1
+    other = clone(known).set_params(cutpoints=[-1, 0.8, 1]).fit(X[:, :1], y)
+    with pytest.raises(ValueError, match="their cutpoints are"):
+        likelihood_ratio_test(other, larger)
+    without = known.set_params(fit_intercept=False).fit(np.hstack([X, X**2]), y)
+    with pytest.raises(ValueError, match="Only the smaller model has an intercept"):
+        likelihood_ratio_test(same, without)
+
+
+def test_a_distribution_is_no_regression():
+    normal = DiscreteNormal([-1, 0, 1]).fit(graded()[1])
+    with pytest.raises(TypeError, match="DiscreteNormal is not a regression"):
+        likelihood_ratio_test(normal, normal)
+
+
+@pytest.mark.parametrize(
+    ("model", "doubt"),
+    [
+        (ExtendedStereotype(None, associations=1), "has no associations"),
+        (ExtendedStereotype(2), "barely determine a dimension"),
+    ],
+)
+def test_a_doubtful_chi_square_is_flagged(model, doubt):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 3))
+    Y = X[:, :1] + rng.normal(size=(300, 1)) + rng.normal(size=(300, 4)) > 0
+    with pytest.warns(UserWarning, match=doubt):
+        likelihood_ratio_test(clone(model).fit(X[:, :2], Y), model.fit(X, Y))

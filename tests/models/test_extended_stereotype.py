@@ -203,7 +203,6 @@ def test_reduced_rank_errors_agree_with_numerical_derivatives(people):
     variances = np.diag(reach @ scores.T @ scores @ reach.T)
     table = model.coef_table().drop("(intercept)", level="predictor")
     assert_allclose(table["std_error"], np.sqrt(variances), rtol=1e-3)
-    assert (model.wald_tests()["df"] == 1).all()
 
 
 def test_the_bootstrap_agrees_with_the_sandwich(people):
