@@ -28,7 +28,7 @@ endif
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book lab test test-install test-oldest test-rounding refresh benchmark simulation clean
+.PHONY: book lab test test-install test-oldest test-rounding refresh benchmark simulation calibration clean
 
 book: .venv/installed
 	$(RUN) tools.book build
@@ -59,6 +59,9 @@ benchmark: .venv/installed
 
 simulation: .venv/installed
 	$(RUN) melodic_lib.simulation
+
+calibration: .venv/installed
+	$(RUN) calibration
 
 clean:
 	rm -rf _build

@@ -1,0 +1,1 @@
+"""A seeded simulation of every test and interval of the library: `make calibration`."""
