@@ -31,6 +31,8 @@ class PredictorCoding:
     levels: dict[str, tuple[Any, ...]]
     #: Whether the training data named its columns.
     named: bool
+    #: The columns that held True and False.
+    flags: tuple[str, ...] = ()
 
     @classmethod
     def learn(cls, frame: pd.DataFrame, named: bool) -> Self:
@@ -39,7 +41,8 @@ class PredictorCoding:
         for name, dtype in zip(frame.columns, frame.dtypes, strict=True):
             if dtype.kind not in "biuf" and (found := _levels(frame[name], named)):
                 levels[name] = found
-        coding = cls(tuple(frame.columns), levels, named)
+        flags = frame.columns[[dtype.kind == "b" for dtype in frame.dtypes]]
+        coding = cls(tuple(frame.columns), levels, named, tuple(flags))
         if levels:
             check_shape(len(frame), len(coding.names), "X, once dummy-coded,")
             if twice := [n for n, count in Counter(coding.names).items() if count > 1]:

@@ -24,7 +24,10 @@ from melodic_lib.models._base import INTERCEPT
 from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._profile_rule import ProfileRule
 from melodic_lib.models._terms import MAX_TERMS, term_names
+from melodic_lib.plots._canvas import Look
 from melodic_lib.plots._discriminant import discriminant_biplot, parallelogram
+from melodic_lib.plots._geometry import map_geometry
+from melodic_lib.plots._words import Labels
 
 
 class DiscriminantModel(PredictorModel):
@@ -137,13 +140,16 @@ class DiscriminantModel(PredictorModel):
         profiles: bool = True,
         predictors: bool | Sequence[str] = True,
         regions: bool = False,
+        labels: Labels | None = None,
+        style: str = "default",
+        key: bool = True,
     ) -> Axes:
         """Draw people, profile points and predictors on one map.
 
-        Grey dots are people. A predictor is an axis with a marker at every standard
-        deviation, named at its high end. A profile is named by its digits, in the
-        order of the responses, if there are at most 64. One dimension is drawn with
-        a row per profile and per predictor.
+        People and predictors are drawn as in the other biplots. A profile's point is
+        larger the commoner it is. The commonest are named in words: 8 among the people,
+        16 without them, and 32 in one dimension, which has a row for each. The papers'
+        style names up to 64 by their digits, in the order of the responses.
 
         Parameters
         ----------
@@ -158,14 +164,19 @@ class DiscriminantModel(PredictorModel):
         regions : bool
             Whether to show where each profile is predicted, for people who are
             average on any dimensions that are not drawn.
+        labels, style, key
+            As in :func:`melodic_lib.plots.distance_biplot`.
 
         Returns
         -------
         matplotlib Axes
         """
-        check_is_fitted(self)
+        geometry, look = (
+            map_geometry(self, dimensions, labels),
+            Look(people, style, key),
+        )
         return discriminant_biplot(
-            self, ax, dimensions, people, profiles, predictors, regions
+            self, geometry, look, ax, profiles, predictors, regions
         )
 
     def plot_parallelogram(
@@ -174,6 +185,8 @@ class DiscriminantModel(PredictorModel):
         ax: Axes | None = None,
         *,
         dimensions: Sequence[int] | None = None,
+        labels: Labels | None = None,
+        style: str = "default",
     ) -> Axes:
         """Show how a profile's point is built from the class weights.
 
@@ -190,13 +203,15 @@ class DiscriminantModel(PredictorModel):
             Where to draw. By default a new figure.
         dimensions : pair of int, optional
             The dimensions to draw, counted from 1. By default the first two.
+        labels, style
+            As in :func:`melodic_lib.plots.distance_biplot`.
 
         Returns
         -------
         matplotlib Axes
         """
         check_is_fitted(self)
-        return parallelogram(self, profile, ax, dimensions)
+        return parallelogram(self, profile, ax, dimensions, labels, style)
 
     def _facts(self) -> dict[str, str]:
         facts = super()._facts()

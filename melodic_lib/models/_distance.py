@@ -230,13 +230,15 @@ class DistanceModel(PredictorModel, StandardErrors):
         ax : matplotlib Axes, optional
             Where to draw. By default a new figure.
         **options
-            See :func:`melodic_lib.plots.distance_biplot`.
+            See :func:`melodic_lib.plots.distance_biplot`. Here ``decision_lines`` and
+            ``stagger`` are ``"auto"`` unless given.
 
         Returns
         -------
         matplotlib Axes
         """
-        return distance_biplot(self, ax, **options)
+        defaults: dict[str, Any] = {"decision_lines": "auto", "stagger": "auto"}
+        return distance_biplot(self, ax, **defaults | options)
 
     def _tables(self) -> list[Table]:
         slopes = self.implied_coefficients(standardized=True).iloc[1:].T

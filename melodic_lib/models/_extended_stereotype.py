@@ -47,8 +47,11 @@ from melodic_lib.models._terms import (
     read_terms,
     term_names,
 )
+from melodic_lib.plots._canvas import Look
 from melodic_lib.plots._explorer import explore
+from melodic_lib.plots._geometry import map_geometry
 from melodic_lib.plots._stereotype import stereotype_biplot
+from melodic_lib.plots._words import Labels
 
 
 class ExtendedStereotype(PredictorModel, StandardErrors):
@@ -443,14 +446,18 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         terms: bool | Sequence[str] = True,
         predictors: bool | Sequence[str] = True,
         profiles: bool = False,
+        labels: Labels | None = None,
+        style: str = "default",
+        key: bool = True,
     ) -> Axes:
         """Draw people, predictors and terms in one picture.
 
-        Grey dots are people. A predictor is an axis with a marker at every standard
-        deviation. A term is an axis with a marker at every unit of its conditional
-        log odds or log odds ratio: project a person onto it to read how far they
-        are from the average person. Close markers mean a strong effect. Where the
-        model has more dimensions than are drawn, the others are held at zero.
+        People and predictors are drawn as in the other biplots. A term points from the
+        average person the way that its conditional log odds or log odds ratio rises,
+        and is longer if it rises faster. Up to three terms (in the papers' style, all)
+        also get a scale with a tick at every unit: project a person onto it to read how
+        far they are from the average person. Where the model has more dimensions than
+        are drawn, the others are held at zero.
 
         Parameters
         ----------
@@ -465,15 +472,18 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         profiles : bool
             Whether to draw ``profile_scores_``, for at most 64 profiles. Moving
             from one profile's point towards another's favours the second.
+        labels, style, key
+            As in :func:`melodic_lib.plots.distance_biplot`.
 
         Returns
         -------
         matplotlib Axes
         """
-        check_is_fitted(self)
-        return stereotype_biplot(
-            self, ax, dimensions, people, terms, predictors, profiles
+        geometry, look = (
+            map_geometry(self, dimensions, labels),
+            Look(people, style, key),
         )
+        return stereotype_biplot(self, geometry, look, ax, terms, predictors, profiles)
 
     def _facts(self) -> dict[str, str]:
         facts = list(super()._facts().items())

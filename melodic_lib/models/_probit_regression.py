@@ -20,7 +20,10 @@ from melodic_lib.models._intervals import probability_table
 from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._probit import ProbitModel
 from melodic_lib.models._standard_errors import StandardErrors
+from melodic_lib.plots._canvas import Look
+from melodic_lib.plots._geometry import map_geometry
 from melodic_lib.plots._ordinal import ordinal_biplot
+from melodic_lib.plots._words import Labels
 
 
 class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
@@ -229,11 +232,16 @@ class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
         responses: Any = True,
         predictors: Any = True,
         people: bool = True,
+        labels: Labels | None = None,
+        style: str = "default",
+        key: bool = True,
     ) -> Axes:
-        """Draw people, predictor axes, and response axes with a tick per threshold.
+        """Draw people, predictors and responses on one map.
 
-        Project a person on a response's axis: the ticks on either side enclose their
-        median level. A response drawn alone shades the strip of each level.
+        A response points the way that it rises, and is longer if it rises faster. Up to
+        three responses (in the papers' style, all) also get a scale with a tick at each
+        threshold. Project a person on it: the ticks on either side enclose the median
+        level. A response drawn alone shades the strip of each level.
 
         Parameters
         ----------
@@ -245,16 +253,20 @@ class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
             Whether to draw these axes, or which ones.
         people : bool
             Whether to draw the people.
+        labels, style, key
+            As in :func:`melodic_lib.plots.distance_biplot`.
 
         Returns
         -------
         matplotlib Axes
         """
-        cuts = self._cuts()
-        cuts = [
-            t - a for t, a in zip(cuts, self.coef_ @ self.predictor_means_, strict=True)
-        ]
-        return ordinal_biplot(self, cuts, ax, dimensions, responses, people, predictors)
+        geometry, look = (
+            map_geometry(self, dimensions, labels),
+            Look(people, style, key),
+        )
+        average = self.coef_ @ self.predictor_means_
+        cuts = [t - a for t, a in zip(self._cuts(), average, strict=True)]
+        return ordinal_biplot(self, geometry, look, ax, cuts, responses, predictors)
 
     def _tables(self) -> list[Table]:
         slopes = self.implied_coefficients(standardized=True).T

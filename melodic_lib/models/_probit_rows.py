@@ -18,7 +18,10 @@ from melodic_lib.core._probit_regression import Linear
 from melodic_lib.core._probit_rows import RowRule, fit_rows
 from melodic_lib.models._base import Dimensions, SeparationWarning, blank_rows
 from melodic_lib.models._probit import ProbitModel
+from melodic_lib.plots._canvas import Look
+from melodic_lib.plots._geometry import map_geometry
 from melodic_lib.plots._ordinal import ordinal_biplot
+from melodic_lib.plots._words import Labels
 
 # The most copies of the parameters that a solver holds. Extrapolation keeps a history.
 _COPIES = {"mm": 12, "accelerated": 55}
@@ -232,10 +235,15 @@ class RowModel(Dimensions, ProbitModel):
         dimensions: Any = None,
         responses: Any = True,
         people: bool = True,
+        labels: Labels | None = None,
+        style: str = "default",
+        key: bool = True,
     ) -> Axes:
-        """Draw the rows, and an axis per response with a tick at each threshold.
+        """Draw the rows and the responses on one map.
 
-        Project a row on a response's axis: the ticks on either side enclose its median
+        A response points the way that it rises, and is longer if it rises faster. Up to
+        three responses (in the papers' style, all) also get a scale with a tick at each
+        threshold. Project a row on it: the ticks on either side enclose the median
         level. A response drawn alone shades the strip of each level.
 
         Parameters
@@ -248,12 +256,18 @@ class RowModel(Dimensions, ProbitModel):
             Whether to draw the responses, or which ones.
         people : bool
             Whether to draw the rows.
+        labels, style, key
+            As in :func:`melodic_lib.plots.distance_biplot`.
 
         Returns
         -------
         matplotlib Axes
         """
-        return ordinal_biplot(self, self._cuts(), ax, dimensions, responses, people)
+        geometry, look = (
+            map_geometry(self, dimensions, labels),
+            Look(people, style, key),
+        )
+        return ordinal_biplot(self, geometry, look, ax, self._cuts(), responses)
 
     def _facts(self) -> dict[str, str]:
         # The parameters grow with the rows, so AIC and BIC lose their justification.

@@ -1,56 +1,30 @@
-"""The biplot of a distance model."""
+"""The biplot of a distance model, whole or in a panel per response."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from sklearn.utils.validation import check_is_fitted
+from matplotlib.collections import PathCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from scipy.special import logit
 
 from melodic_lib._typing import Array
-from melodic_lib.core._profiles import observed_profiles, profile_names
-from melodic_lib.plots import _parts as parts
-from melodic_lib.plots._confidence import check_result, draw_outlines, outlines
-from melodic_lib.plots._labels import add_label
-from melodic_lib.plots._regions import draw_regions
-from melodic_lib.plots._strip import Strip, strip_size
-from melodic_lib.plots._style import PREDICTOR, RESPONSE
+from melodic_lib.core._profiles import observed_profiles
+from melodic_lib.plots._canvas import Canvas, Look
+from melodic_lib.plots._confidence import check_result, outlines
+from melodic_lib.plots._geometry import Geometry, Predictor, map_geometry, pick
+from melodic_lib.plots._parts import tints
+from melodic_lib.plots._plane import Plane
+from melodic_lib.plots._strip import Strip
+from melodic_lib.plots._style import NOTE, PREDICTOR, RESPONSE
+from melodic_lib.plots._words import Labels, wrapped
 
-
-@dataclass
-class _View:
-    """A fitted map in the one or two dimensions that are drawn."""
-
-    names: Array
-    scores: Array
-    frequencies: Array
-    centre: Array
-    responses: Array
-    points: Array
-    #: On the page, the log odds at u are intercepts + loadings @ u.
-    intercepts: Array
-    loadings: Array
-    predictors: Array
-    #: The move per standard deviation of each predictor.
-    steps: Array
-    #: Confidence regions about zero, for category 1 and for the step of each axis.
-    point_regions: Array | None = None
-    step_regions: Array | None = None
-
-    def profiles(self, positions: Array) -> Array:
-        """Return the digits of the nearer categories at each position."""
-        nearer = self.intercepts + positions @ self.loadings.T > 0
-        distinct, place = observed_profiles(nearer)
-        return np.array(profile_names(distinct), dtype=object)[place]
-
-    def confidence_regions(self, categories: bool) -> list[tuple[Array, str]]:
-        """Return the outlines in their places, with the colour of each kind."""
-        if self.point_regions is None or self.step_regions is None:
-            return []
-        tips = parts.DEVIATIONS.max() * (self.steps[:, None] + self.step_regions)
-        points = [(self.points[:, 1:] + self.point_regions, RESPONSE)]
-        return [*(points if categories else []), (self.centre + tips, PREDICTOR)]
+# More decision lines than this hide the map.
+_MOST_LINES = 5
+_CHANCES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+_BANDS = ["under 10%", "10–25%", "25–50%", "50–75%", "75–90%", "over 90%"]
 
 
 def distance_biplot(
@@ -60,19 +34,31 @@ def distance_biplot(
     dimensions: int | Sequence[int] | None = None,
     people: bool = True,
     categories: bool = True,
-    decision_lines: bool = True,
+    decision_lines: bool | str | Sequence[str] = True,
     predictors: bool | Sequence[str] = True,
     regions: bool = False,
-    stagger: bool = False,
+    stagger: bool | str = False,
     confidence: Any = None,
     level: float = 0.95,
+    responses: bool | Sequence[str] = True,
+    labels: Labels | None = None,
+    style: str = "default",
+    key: bool = True,
 ) -> Axes:
-    """Draw a fitted ``Melodic`` or ``LogisticDistance``. Also ``model.biplot()``.
+    """Draw a fitted ``Melodic`` or ``LogisticDistance``.
 
-    Grey dots are people. Each response is an open point (category 0) joined to a
-    filled, named one (category 1), and its odds are even on the dashed line. Each
-    predictor is an axis with a marker at every standard deviation, named at its
-    high end. One dimension is drawn with a row per response and per predictor.
+    ``model.biplot()`` is this function with ``decision_lines`` and ``stagger`` set to
+    ``"auto"``. See :doc:`/book/melodic/biplot`.
+
+    Grey dots are people. Each response is an open point (no) joined to a filled, named
+    one (yes), and its odds are even on the dashed line. A predictor is an arrow from
+    its lowest observed value to its highest, marked in its own units, and heavier the
+    more it changes the log odds. A categorical or two-valued predictor is a named point
+    per level. One dimension is drawn with a row per response and per predictor.
+
+    The frame is the same whichever parts are drawn. It follows the bulk of the people:
+    a point far beyond them is named at the edge, and the two points of a separated
+    response are drawn closer together, about the same decision line.
 
     Where the model has more dimensions than are drawn, points are projected, and
     the decision lines hold for people who are average on the other dimensions.
@@ -84,23 +70,41 @@ def distance_biplot(
         Where to draw. By default a new figure.
     dimensions : int or pair of int, optional
         The dimensions to draw, counted from 1. By default the first two.
-    people, categories, decision_lines : bool
-        Whether to draw each part.
+    people, categories : bool
+        Whether to draw the people, and the responses' points.
+    decision_lines : bool, "auto" or list of names
+        Whether to draw the decision lines, or which ones. ``"auto"`` draws those of up
+        to five responses, and all in one dimension, with regions or in the papers'
+        style.
     predictors : bool or list of names
-        Whether to draw the predictor axes, or which ones.
+        Whether to draw the predictors, or which ones. Of more than 12, the 8 strongest
+        are named, unless you list them.
     regions : bool
         Whether to name the regions between the decision lines by their likeliest
         profile. For that half of the biplot alone, switch off ``people`` and
         ``predictors``; for the other, ``categories`` and ``decision_lines``.
-    stagger : bool
+    stagger : bool or "auto"
         Responses that a structure puts on one dimension overlap on its axis. If
         true, each pair of points is slid along its decision line until it has a row
-        of its own, which changes no probability.
+        of its own, which changes no probability. ``"auto"`` does so except in the
+        papers' style.
     confidence : BootstrapResult, optional
-        Shades a confidence region round each filled point, and round each
-        predictor's marker at three standard deviations.
+        Shades a confidence region round each filled point, each level and the head of
+        each arrow (in the papers' style, its marker at three standard deviations).
     level : float
         The share of the resamples that each of those regions holds.
+    responses : bool or list of names
+        Whether to draw the responses, or which ones. A response named alone shades
+        the map by its probability.
+    labels : mapping, optional
+        For a column of X or Y, another name or words for its values:
+        ``{"bmi": "body mass", "sex": {0: "male", 1: "female"}}``. Values with words
+        become the marks of their axis. Columns that the model lacks are passed over.
+    style : {"default", "paper"}
+        The papers run every axis to the frame with a marker at each standard
+        deviation, give each dummy an axis, and write profiles as digits.
+    key : bool
+        Whether to explain the marks under the plot. The papers' style has no key.
 
     Returns
     -------
@@ -110,137 +114,210 @@ def distance_biplot(
     --------
     >>> from melodic_lib import Melodic
     >>> from melodic_lib.data import load_alcohol
+    >>> from melodic_lib.plots import distance_biplot
     >>> data = load_alcohol()
-    >>> ax = Melodic().fit(data.X, data.Y, data.weights).biplot(decision_lines=False)
-    >>> ax.get_xlabel()
-    'dimension 1'
+    >>> model = Melodic().fit(data.X, data.Y, data.weights)
+    >>> ax = distance_biplot(model, predictors=["gender"], responses=["alcohol"])
+    >>> [text.get_text() for text in ax.texts]
+    ['alcohol', 'gender: female', 'gender: male']
     """
-    check_is_fitted(model)
-    shown = parts.pick_dimensions(dimensions, model.n_components_)
-    parts.check_people(people)
-    present = model.structure_[:, shown].any(axis=1)
-    drawn = parts.pick("predictors", predictors, model.predictor_names_)
-    centre, loadings = model.centre_[shown], model.loadings_[present][:, shown]
-    at_centre = (model.intercept_ + model.coef_ @ model.predictor_means_)[present]
+    geometry, look = map_geometry(model, dimensions, labels), Look(people, style, key)
+    canvas = draw_distances(
+        model, geometry, look, ax, categories=categories, decision_lines=decision_lines,
+        predictors=predictors, regions=regions, stagger=stagger, confidence=confidence,
+        level=level, responses=responses,
+    )  # fmt: skip
+    return canvas.finish()
 
-    def points_of(points: Array) -> Array:
-        return points[..., present, :, :][..., shown]
 
-    def steps_of(weights: Array) -> Array:
-        return (weights * model.predictor_scales_[:, None])[..., drawn, :][..., shown]
-
-    view = _View(
-        names=model.dimension_names_[shown],
-        scores=model.scores_[:, shown],
-        frequencies=model._sample.weights,
-        centre=centre,
-        responses=model.response_names_[present],
-        points=points_of(model.category_points_),
-        intercepts=at_centre - loadings @ centre,
-        loadings=loadings,
-        predictors=model.predictor_names_[drawn],
-        steps=steps_of(model.predictor_weights_),
-    )
-    # With a predictor far from zero, the restricted model's people are far from its
-    # origin. Slide the points along their decision lines to where the people are.
-    far = np.abs(centre) > 6 * view.scores.std(axis=0)
-    slide = (centre * far * ~model.structure_[present][:, shown])[:, None]
-    view.points = view.points + slide
+def draw_distances(
+    model: Any,
+    geometry: Geometry,
+    look: Look,
+    ax: Axes | None,
+    *,
+    categories: bool = True,
+    decision_lines: Any = "auto",
+    predictors: Any = True,
+    regions: bool = False,
+    stagger: Any = "auto",
+    confidence: Any = None,
+    level: float = 0.95,
+    responses: Any = True,
+) -> Plane | Strip:
+    """Draw the parts of :func:`distance_biplot`, and leave the canvas open."""
+    assert geometry.intercepts is not None
+    intercepts, flat = geometry.intercepts, len(geometry.shown) == 1
+    pattern = model.structure_[:, geometry.shown]
+    present = pattern.any(axis=1)
+    rows = [r for r in pick("responses", responses, geometry.responses) if present[r]]
+    if isinstance(decision_lines, str) and decision_lines == "auto":
+        few = len(rows) <= _MOST_LINES
+        decision_lines = few or flat or regions or look.paper
+    lines = pick("decision_lines", decision_lines, geometry.responses)
+    lines = [r for r in lines if r in rows]
     if confidence is not None:
         check_result(model, confidence, level)
-        errors = points_of(confidence.category_points) + slide - view.points
-        if getattr(model, "_restricted", False):  # measure from the average person
-            moved = model.predictor_means_ @ confidence.predictor_weights
-            on = model.structure_[present][:, None, shown]
-            errors -= (moved[:, shown] - centre)[:, None, None] * on
-        view.point_regions = outlines(errors[:, :, 1], level)
-        errors = steps_of(confidence.predictor_weights) - view.steps
-        view.step_regions = outlines(errors, level)
-    if stagger and len(shown) == 2:
-        _stagger(view, model.structure_[present][:, shown])
-    draw = _draw_strip if len(shown) == 1 else _draw_plane
-    ax = draw(view, ax, people, categories, decision_lines, regions)
-    if regions:
-        parts.explain_digits(ax, view.responses)
-    return ax
+    stagger = not look.paper if stagger == "auto" else stagger
+    points, shortened = _points(geometry, look, pattern, stagger and not flat)
+
+    canvas = (Strip if flat else Plane)(geometry, look, ax, [points[present]])
+    drawn = canvas.choose_predictors(model, predictors)
+    if len(rows) == 1 and responses is not True and isinstance(canvas, Plane):
+        canvas.bands(rows[0], logit(_CHANCES) - intercepts[rows[0]], _BANDS)
+    if categories and rows:
+        canvas.pairs(rows, points[rows])
+        if (shortened & ~geometry.separated)[rows].any():
+            canvas.notes.append("Pairs too long for the map are drawn shorter.")
+    canvas.decision_lines(lines, named=not categories)
+
+    def likeliest(positions: Array) -> Array:
+        nearer = intercepts[rows] + positions @ geometry.loadings[rows].T > 0
+        distinct, place = observed_profiles(nearer)
+        names = [geometry.responses[r] for r in rows]
+        return canvas.profile_labels(distinct, names)[place]
+
+    canvas.predictors(drawn)
+    if confidence is not None:
+        outlined = rows if categories else []
+        _draw_confidence(canvas, model, confidence, level, outlined, points, drawn)
+    if regions and rows:
+        canvas.regions(likeliest, borders=lines != rows)
+    return canvas
 
 
-def _stagger(view: _View, pattern: Array) -> None:
-    """Give each response that lies on one axis a row, on the side away from people."""
-    everything = np.vstack([view.scores, *view.points])
-    gap = 0.035 * np.ptp(everything, axis=0).max()
-    for along, across in ((0, 1), (1, 0)):
+def _points(
+    geometry: Geometry, look: Look, pattern: Array, stagger: bool
+) -> tuple[Array, Array]:
+    """Return the category points to draw, and which pairs are not to scale.
+
+    Points are moved where that helps, but no decision line changes.
+    """
+    assert geometry.points is not None
+    scale = Canvas(geometry, look, [geometry.points[pattern.any(axis=1)].mean(axis=1)])
+    # With a predictor far from zero, the restricted model's people are far from its
+    # origin. Slide the points along their decision lines to where the people are.
+    far = np.abs(geometry.centre) > 6 * geometry.people.std(axis=0)
+    points = geometry.points + (geometry.centre * far * ~pattern)[:, None]
+
+    middles = points.mean(axis=1, keepdims=True)
+    lengths = np.linalg.norm(geometry.loadings / scale.span, axis=1)
+    long = (lengths > scale.reach) | (geometry.separated & (lengths > 0))
+    shares = 0.3 / lengths[long, None, None]
+    points[long] = middles[long] + shares * (points[long] - middles[long])
+
+    for along, across in ((0, 1), (1, 0)) if stagger else ():
         members = np.flatnonzero(pattern[:, along] & ~pattern[:, across])
-        midpoints = view.points[members, :, along].mean(axis=1)
-        if len(members) < 2:
-            continue
-        remoteness = np.abs(view.scores[:, along] - midpoints.mean())
-        beside = view.scores[remoteness <= np.quantile(remoteness, 0.2), across]
-        side = -1 if beside.mean() >= 0 else 1
-        for row, r in enumerate(members[np.argsort(midpoints)]):
-            view.points[r, :, across] += side * gap * row
+        if len(members) > 1:  # give each a row, on the side away from the people
+            places = middles[members, 0, along]
+            remoteness = np.abs(geometry.people[:, along] - np.median(places))
+            beside = geometry.people[remoteness <= np.quantile(remoteness, 0.2), across]
+            side = -1 if beside.mean() >= points[members[0], 0, across] else 1
+            gap = min(0.05, 0.5 / len(members)) * scale.span[across]
+            ranks = np.argsort(np.argsort(places.round(6), kind="stable"))
+            points[members, :, across] += side * gap * ranks[:, None]
+    return points, long
 
 
-def _draw_plane(
-    view: _View,
-    ax: Axes | None,
-    people: bool,
-    categories: bool,
-    decision_lines: bool,
-    regions: bool,
-) -> Axes:
-    ax = parts.new_axes(ax)
-    # Both halves of a biplot get the frame of the whole, so that they can be overlaid.
-    parts.set_frame(ax, [view.scores, view.points], list(view.names))
-    if people:
-        parts.draw_people(ax, view.scores, view.frequencies)
-    if decision_lines:
-        parts.draw_decision_lines(ax, view.intercepts, view.loadings)
-    for name, step in zip(view.predictors, view.steps, strict=True):
-        parts.draw_axis(ax, name, view.centre, step)
-    if categories:
-        parts.draw_categories(ax, view.points, view.responses)
-    for shapes, color in view.confidence_regions(categories):
-        draw_outlines(ax, shapes, color)
-    if regions:
-        draw_regions(ax, view.profiles, borders=not decision_lines)
-    return ax
+def _draw_confidence(
+    canvas: Plane | Strip,
+    model: Any,
+    result: Any,
+    level: float,
+    rows: list[int],
+    points: Array,
+    drawn: list[Predictor],
+) -> None:
+    geometry, shown = canvas.geometry, canvas.geometry.shown
+    errors = (result.category_points - model.category_points_)[:, :, 1][..., shown]
+    weights = (result.predictor_weights - model.predictor_weights_)[..., shown]
+    if getattr(model, "_restricted", False):  # measure from the average person
+        moved = model.predictor_means_ @ weights
+        errors = errors - moved[:, None] * model.structure_[:, shown]
+    for r in rows:
+        if not geometry.separated[r]:
+            shapes = points[r, 1] + outlines(errors[:, [r]], level)
+            canvas.outlines(geometry.responses[r], shapes, RESPONSE)
+    for predictor in drawn:
+        assert predictor.offsets is not None
+        ends = slice(None if predictor.path is None else -1, None)
+        moves = predictor.offsets[ends] @ weights[:, list(predictor.columns)]
+        shapes = predictor.extent[ends, None] + outlines(moves, level)
+        canvas.outlines(predictor.label, shapes, PREDICTOR)
+    canvas.notes.append(f"Shaded: {100 * level:g}% confidence regions.")
 
 
-def _draw_strip(
-    view: _View,
-    ax: Axes | None,
-    people: bool,
-    categories: bool,
-    decision_lines: bool,
-    regions: bool,
-) -> Axes:
-    n_rows = len(view.responses) + len(view.predictors) + 3 + 3 * regions
-    ax = parts.new_axes(ax, strip_size(n_rows))
-    strip = Strip(ax, view.names[0])
-    slopes = view.loadings[:, 0]
-    cuts = -view.intercepts / np.where(slopes == 0, np.nan, slopes)
-    if people:
-        strip.people(view.scores[:, 0], view.frequencies)
-    if categories:
-        ticks = cuts if decision_lines else None
-        strip.categories(view.points[:, :, 0], list(view.responses), ticks)
-    if len(view.predictors):
-        strip.axes(view.centre[0], view.steps[:, 0], list(view.predictors))
-    heights = iter(ax.get_yticks()[int(people) :])
-    for shapes, color in view.confidence_regions(categories):
-        for shape in shapes:
-            ax.hlines(
-                next(heights), shape.min(), shape.max(), color=color, alpha=0.25,
-                linewidth=8, zorder=1, gid="confidence region",
-            )  # fmt: skip
-    if regions:
-        y = strip.add_rows(["", "likeliest profile", ""], "0.25")[1]
-        cuts = np.unique(cuts[np.isfinite(cuts)])
-        ax.plot(cuts, np.full(len(cuts), y), "|", color=RESPONSE, markersize=10)
-        edges = np.unique([*ax.get_xlim(), *cuts])
-        middles = (edges[1:] + edges[:-1]) / 2
-        ax.plot(middles, np.full(len(middles), y), ".", color="0.25", markersize=3)
-        for x, name in zip(middles, view.profiles(middles[:, None]), strict=True):
-            add_label(ax, name, (x, y), family="monospace", fontsize=7.5, gid="region")
-    return ax
+def response_panels(
+    model: Any,
+    *,
+    responses: bool | Sequence[str] = True,
+    dimensions: Sequence[int] | None = None,
+    people: bool = True,
+    labels: Labels | None = None,
+    columns: int = 4,
+) -> Figure:
+    """Draw a small map per response, with its decision line, shaded by probability.
+
+    Parameters
+    ----------
+    model : fitted ``Melodic`` or ``LogisticDistance``
+    responses, dimensions, people, labels
+        As in :func:`distance_biplot`, whose frame every panel has.
+    columns : int
+        The most panels in a row.
+
+    Returns
+    -------
+    matplotlib Figure
+
+    Examples
+    --------
+    >>> from melodic_lib import Melodic
+    >>> from melodic_lib.data import load_alcohol
+    >>> from melodic_lib.plots import response_panels
+    >>> data = load_alcohol()
+    >>> figure = response_panels(Melodic().fit(data.X, data.Y, data.weights))
+    >>> [ax.get_title() for ax in figure.axes]
+    ['alcohol', 'cigarettes', 'marijuana']
+    """
+    import matplotlib.pyplot as plt  # choosing a backend can wait until now
+
+    geometry, look = (
+        map_geometry(model, dimensions, labels),
+        Look(people, "default", False),
+    )
+    if geometry.points is None or len(geometry.shown) < 2:
+        raise ValueError(
+            "Panels need two dimensions of a Melodic or LogisticDistance. For other "
+            "maps, call model.biplot()."
+        )
+    if not isinstance(columns, int | np.integer) or columns < 1:
+        raise ValueError(f"columns must be a whole number from 1, not {columns!r}.")
+    present = model.structure_[:, geometry.shown].any(axis=1)
+    rows = [r for r in pick("responses", responses, geometry.responses) if present[r]]
+    if not rows:
+        raise ValueError("responses names none that lies on these dimensions.")
+    columns = min(columns, len(rows))
+    down = -(-len(rows) // columns)
+    size = 7.0, 0.8 + down * (0.25 + 6.0 / max(columns, 2))
+    figure = plt.figure(figsize=size, layout="constrained")
+    for k, r in enumerate(rows, 1):
+        ax = figure.add_subplot(down, columns, k)
+        canvas = draw_distances(
+            model, geometry, look, ax, responses=[geometry.responses[r]],
+            predictors=False, categories=False, decision_lines=False,
+        )  # fmt: skip
+        canvas.decision_lines([r], named=False)
+        for dots in ax.findobj(PathCollection):
+            dots.set(sizes=dots.get_sizes() / columns, color=NOTE)
+        title = wrapped(canvas.response_label(r), 80 // columns)
+        ax.set_title(title, fontsize=9, weight="bold", color=RESPONSE, parse_math=False)
+        ax.set(xlabel="", ylabel="", xticks=[], yticks=[])
+        if legend := ax.get_legend():
+            legend.remove()
+    figure.legend(
+        [Patch(color=tint) for tint in tints(len(_BANDS), 0.55)], _BANDS, ncols=6,
+        loc="outside lower center", frameon=False, fontsize=8, title_fontsize=8,
+        title="Probability of yes. Across: {}. Up: {}.".format(*geometry.dimensions),
+    ).get_title().set_parse_math(False)  # fmt: skip
+    return figure

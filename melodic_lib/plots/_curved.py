@@ -1,21 +1,29 @@
 """The biplot of a pipeline, whose predictor axes may bend."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.markers import MarkerStyle
 from sklearn.pipeline import Pipeline
 
 from melodic_lib._inputs._columns import as_frame, listed
 from melodic_lib._inputs._sample import read_weights
 from melodic_lib._typing import Array, Data
-from melodic_lib.plots import _parts as parts
-from melodic_lib.plots._labels import add_label, keep_clear
-from melodic_lib.plots._style import PREDICTOR
+from melodic_lib.plots._biplot import draw_distances
+from melodic_lib.plots._canvas import Look
+from melodic_lib.plots._geometry import (
+    Predictor,
+    map_geometry,
+    mark_words,
+    marked_values,
+    with_strengths,
+)
+from melodic_lib.plots._plane import Plane
+from melodic_lib.plots._words import Words
 
 _DASHES = ("-", "--", ":", "-.")
 
@@ -34,9 +42,10 @@ def curved_biplot(
     """Draw the biplot of a model that was fitted to splines or interactions.
 
     A predictor's axis is the path of a typical person as that predictor alone runs
-    from its 1st to its 99th percentile, with a marker at each standard deviation.
-    The other predictors stay at their mean, or at their most common level. The
-    levels of a categorical predictor are drawn as named points.
+    from its 1st to its 99th percentile, marked in its own units (in the papers'
+    style, at each standard deviation). The other predictors stay at their mean, or at
+    their most common level. The levels of a categorical or two-valued predictor are
+    drawn as named points.
 
     Parameters
     ----------
@@ -56,7 +65,7 @@ def curved_biplot(
     sample_weight : array, optional
         Frequencies of the rows of X.
     **options
-        Passed to :func:`distance_biplot`.
+        As for ``model.biplot()``: see :func:`distance_biplot`.
 
     Returns
     -------
@@ -73,8 +82,8 @@ def curved_biplot(
     >>> pipeline = make_pipeline(PolynomialFeatures(2, include_bias=False), Melodic())
     >>> _ = pipeline.fit(miners.X, miners.Y, melodic__sample_weight=miners.weights)
     >>> ax = curved_biplot(pipeline, miners.X, sample_weight=miners.weights)
-    >>> sorted(text.get_text() for text in ax.texts)
-    ['age', 'breathlessness', 'wheeze']
+    >>> [text.get_text() for text in ax.texts][:3]
+    ['breathlessness', 'wheeze', 'age']
     """
     if not (isinstance(pipeline, Pipeline) and hasattr(pipeline[-1], "centre_")):
         raise TypeError(
@@ -82,12 +91,18 @@ def curved_biplot(
             "LogisticDistance. For a bare model, call model.biplot()."
         )
     model, frame, given = pipeline[-1], as_frame(X, "X"), dict(given or {})
-    shown = parts.pick_dimensions(dimensions, model.n_components_)
-    if len(shown) < 2:
+    look = Look(
+        options.pop("people", True), options.pop("style", "default"),
+        options.pop("key", True),
+    )  # fmt: skip
+    words = Words(options.pop("labels", None), [*frame, *model.response_names_])
+    geometry = map_geometry(model, dimensions)
+    if len(shown := geometry.shown) < 2:
         raise ValueError(
             "A curved axis needs two dimensions. With one, plot pipeline.transform(X) "
             "against the predictor."
         )
+    chosen = predictors is not None
     if predictors is None:
         predictors = [name for name in frame if name not in given]
     names = [predictors] if isinstance(predictors, str) else list(predictors)
@@ -105,26 +120,36 @@ def curved_biplot(
         rows = people.set_axis(X.columns, axis=1) if labelled else people.to_numpy()
         return np.asarray(pipeline.transform(rows))[:, shown]
 
-    ax = model.biplot(ax, dimensions=dimensions, predictors=False, **options)
-    everything = [model.scores_[:, shown], model.category_points_[:, :, shown]]
-    for k, values in enumerate(product(*given.values())):
-        condition = dict(zip(given, values, strict=True))
-        suffix = "".join(f", {name} = {value}" for name, value in condition.items())
-        for name in names:
-            column = frame[name]
-            if _is_numeric(column):
-                grid, marks = _range(column.to_numpy(float), weights)
-                path = walk(name, np.append(grid, marks), condition)
-                curve, dots = np.split(path, [len(grid)])
-                _draw_curve(ax, name + suffix, curve, dots, _DASHES[k % len(_DASHES)])
-            else:
-                levels = np.asarray(column.drop_duplicates().sort_values())
-                path = walk(name, levels, condition)
-                labels = [f"{name}[{level}]{suffix}" for level in levels]
-                parts.draw_points(ax, path, labels, PREDICTOR)
-            everything.append(path)
-    parts.set_frame(ax, everything, model.dimension_names_[shown])
-    return ax
+    def trace(name: str, condition: dict[str, Any]) -> Predictor:
+        column, path = frame[name], None
+        if _is_numeric(column) and column.nunique() > 2:
+            grid, values = _range(column.to_numpy(float), weights)
+            if not look.paper:
+                within = column[column.between(grid[0], grid[-1])].to_numpy(float)
+                values = marked_values(within, words.values(name))
+            path = walk(name, grid, condition)
+        else:
+            values = list(column.drop_duplicates().sort_values())
+        held = [mark_words(words, n, [v], True)[0] for n, v in condition.items()]
+        suffix = f" ({', '.join(held)})" if held else ""
+        texts = mark_words(words, name, values, path is None)
+        if path is None:
+            texts = [text + suffix for text in texts]
+        elif look.paper:
+            texts = []
+        marks = walk(name, np.array(values), condition)
+        return Predictor(name, words.name(name) + suffix, path, values, texts, marks)
+
+    conditions = [dict(zip(given, v, strict=True)) for v in product(*given.values())]
+    traced = [trace(name, condition) for condition in conditions for name in names]
+    labels = [words.name(name) for name in geometry.responses]
+    geometry = with_strengths(replace(geometry, labels=labels, words=words), traced)
+    canvas = draw_distances(model, geometry, look, ax, predictors=False, **options)
+    assert isinstance(canvas, Plane)
+    dashes = [_DASHES[k % len(_DASHES)] for k in range(len(conditions)) for _ in names]
+    canvas.chosen = chosen
+    canvas.predictors(geometry.predictors, dashes)
+    return canvas.finish()
 
 
 def _is_numeric(column: pd.Series) -> bool:
@@ -137,8 +162,8 @@ def _typical(column: pd.Series, weights: Array) -> Any:
     return pd.Series(weights).groupby(column.to_numpy()).sum().idxmax()
 
 
-def _range(values: Array, weights: Array) -> tuple[Array, Array]:
-    """Return a fine grid over the bulk of ``values``, and the markers within it."""
+def _range(values: Array, weights: Array) -> tuple[Array, list[float]]:
+    """Return a fine grid over the bulk of ``values``, and its standard deviations."""
     low, high = np.quantile(
         values, [0.01, 0.99], weights=weights, method="inverted_cdf"
     )
@@ -147,16 +172,4 @@ def _range(values: Array, weights: Array) -> tuple[Array, Array]:
     mean = np.average(values, weights=weights)
     spread = np.sqrt(np.average((values - mean) ** 2, weights=weights))
     marks = mean + spread * np.arange(-3, 4)
-    return np.linspace(low, high, 80), marks[(marks >= low) & (marks <= high)]
-
-
-def _draw_curve(ax: Axes, name: str, path: Array, marks: Array, dashes: str) -> None:
-    dx, dy = path[-1] - path[-3]
-    head = MarkerStyle(">").rotated(rad=np.arctan2(dy, dx))
-    ax.plot(
-        *path.T, color=PREDICTOR, linewidth=1.1, linestyle=dashes, marker=head,
-        markevery=[-1], markersize=4.5, zorder=3, gid="axis",
-    )  # fmt: skip
-    ax.plot(*marks.T, "o", color=PREDICTOR, markersize=2.8, zorder=3, gid="markers")
-    keep_clear(ax, path[::8])
-    add_label(ax, name, path[-1], color=PREDICTOR)
+    return np.linspace(low, high, 80), list(marks[(marks >= low) & (marks <= high)])

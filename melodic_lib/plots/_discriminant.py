@@ -8,107 +8,83 @@ from matplotlib.axes import Axes
 
 from melodic_lib._typing import Array
 from melodic_lib.core._joint_lda import classify
-from melodic_lib.core._profiles import profile_names, terms_up_to
-from melodic_lib.plots import _parts as parts
+from melodic_lib.core._profiles import terms_up_to
+from melodic_lib.plots._canvas import Look
+from melodic_lib.plots._geometry import Geometry, map_geometry
 from melodic_lib.plots._labels import add_label, keep_clear
-from melodic_lib.plots._regions import draw_regions
-from melodic_lib.plots._strip import Strip, strip_size
+from melodic_lib.plots._plane import Plane
+from melodic_lib.plots._strip import Strip
 from melodic_lib.plots._style import BLUE, GREEN, GREY, INK, RESPONSE
+from melodic_lib.plots._words import Labels, wrapped
 
-# More profiles than this are drawn without their names.
-_MAX_NAMED = 64
-
-_DIGITS: dict[str, Any] = {"family": "monospace", "fontsize": 7.5}
+# More profiles than this are drawn without their digits.
+_MOST_DIGITS = 64
+# Words take more room, so only the commonest profiles get them: in the plane among the
+# people, in the plane alone, and in rows.
+_AMONG_PEOPLE, _ALONE, _IN_ROWS = 8, 16, 32
 
 
 def discriminant_biplot(
     model: Any,
+    geometry: Geometry,
+    look: Look,
     ax: Axes | None,
-    dimensions: int | Sequence[int] | None,
-    people: bool,
     profiles: bool,
-    predictors: bool | Sequence[str],
+    predictors: Any,
     regions: bool,
 ) -> Axes:
     """Draw the ``biplot`` of a joint LDA model."""
-    parts.check_people(people)
-    shown = parts.pick_dimensions(dimensions, model.n_components_)
-    drawn = parts.pick("predictors", predictors, model.predictor_names_)
-    steps = (model.predictor_weights_ * model.predictor_scales_[:, None])[drawn]
-    scores, titles = model.scores_[:, shown], list(model.dimension_names_[shown])
     # Of the profiles that share a point in every dimension, the first stands for all.
-    first = np.unique(model.profile_points_.round(10), axis=0, return_index=True)[1]
-    members = np.arange(len(model.profiles_))
+    _, first, group = np.unique(
+        model.profile_points_.round(10), axis=0, return_index=True, return_inverse=True
+    )
+    members, shares = np.arange(len(model.profiles_)), model.profile_shares_
     if model.priors == "equal" or not regions:
         members = np.sort(first)
-    points = model.profile_points_[members][:, shown]
-    names = np.array(profile_names(model.profiles_), dtype=object)
-    named = len(members) <= _MAX_NAMED
+        shares = np.bincount(group.ravel(), shares)[group.ravel()][members]
+    points = model.profile_points_[members][:, geometry.shown]
+
+    canvas: Plane | Strip
+    if flat := len(geometry.shown) == 1:
+        canvas = Strip(geometry, look, ax, [points])
+    else:
+        only = None if look.people else 1.2 * points
+        canvas = Plane(geometry, look, ax, [points], only=only)
+    most = _IN_ROWS if flat else _AMONG_PEOPLE if look.people else _ALONE
+    if look.paper:
+        most = _MOST_DIGITS * (len(members) <= _MOST_DIGITS)
+    most *= profiles and (flat or not regions)
+    names = np.full(len(model.profiles_), "", dtype=object)
+    if most or regions:
+        names = canvas.profile_labels(model.profiles_, model.response_names_)
+        if len(members) < len(names):
+            canvas.notes.append("Where profiles share a point, the first is named.")
+    if profiles:
+        labels = names[members]
+        labels[np.argsort(-shares.round(12), kind="stable")[most:]] = ""
+        canvas.profiles(points, list(labels), shares)
+        some = f"; the {most} commonest named" * (0 < most < len(members))
+        canvas.entries["point"] = f"profile, larger if common{some}"
 
     def predicted(positions: Array) -> Array:
-        slopes = (model._Z @ model.loadings_).T[shown]
+        slopes = (model._Z @ model.loadings_).T[geometry.shown]
         return names[classify(positions, slopes[None], model._offsets[None])[:, 0]]
 
-    if len(shown) == 1:
-        rows = len(members) if named else 1
-        size = strip_size(rows * (profiles or regions) + len(drawn) + 3)
-        ax = parts.new_axes(ax, size)
-        strip = Strip(ax, titles[0])
-        if people:
-            strip.people(scores[:, 0], model._sample.weights)
-        if profiles or regions:
-            order = np.argsort(points[:, 0], kind="stable")
-            labels = names[members][order]
-            y = strip.add_rows(list(labels) if named else ["profiles"], RESPONSE)
-            y = np.broadcast_to(y, len(labels))
-            if profiles:
-                ax.plot(points[order, 0], y, "o", color=RESPONSE, ms=5, gid="points")
-            if regions:
-                _draw_intervals(ax, predicted, labels, y, np.vstack([scores, points]))
-        if len(drawn):
-            strip.axes(0, steps[:, shown[0]], list(model.predictor_names_[drawn]))
-    else:
-        ax = parts.new_axes(ax)
-        parts.set_frame(ax, [scores, points] if people else [1.2 * points], titles)
-        if people:
-            parts.draw_people(ax, scores, model._sample.weights)
-        for name, step in zip(model.predictor_names_[drawn], steps, strict=True):
-            parts.draw_axis(ax, name, np.zeros(2), step[shown])
-        if profiles:
-            x, y = points.T
-            ax.scatter(x, y, s=16, color=RESPONSE, zorder=6, gid="points")
-            keep_clear(ax, points)
-            if named and not regions:
-                for name, point in zip(names[members], points, strict=True):
-                    add_label(ax, name, point, color=RESPONSE, **_DIGITS)
-        if regions:
-            draw_regions(ax, predicted)
-    if regions or (profiles and named):
-        _explain_digits(ax, model, shared=len(members) < len(names))
-    return ax
-
-
-def _draw_intervals(
-    ax: Axes, predicted: Any, names: Array, heights: Array, extent: Array
-) -> None:
-    """Shade, in each profile's row, the stretch where it is predicted."""
-    grid = np.linspace(extent.min(), extent.max(), 2000)
-    winners = predicted(grid[:, None])
-    for name, y in zip(names, heights, strict=True):
-        if len(stretch := grid[winners == name]):
-            ax.hlines(
-                y, stretch[0], stretch[-1], color=RESPONSE, alpha=0.3, linewidth=8,
-                gid="region",
-            )  # fmt: skip
-
-
-def _explain_digits(ax: Axes, model: Any, shared: bool = False) -> None:
-    more = "Where profiles share a point, the first is named." * shared
-    parts.explain_digits(ax, model.response_names_, more)
+    if regions and flat:
+        canvas.regions(predicted)
+    canvas.predictors(canvas.choose_predictors(model, predictors))
+    if regions and not flat:
+        canvas.regions(predicted)
+    return canvas.finish()
 
 
 def parallelogram(
-    model: Any, profile: str, ax: Axes | None, dimensions: Sequence[int] | None
+    model: Any,
+    profile: str,
+    ax: Axes | None,
+    dimensions: Sequence[int] | None,
+    labels: Labels | None = None,
+    style: str = "default",
 ) -> Axes:
     """Draw ``plot_parallelogram`` of a joint LDA model."""
     n_responses = len(model.response_names_)
@@ -124,7 +100,8 @@ def parallelogram(
             f"profile must be {n_responses} digits 0 or 1, such as {example!r}, not "
             f"{profile!r}."
         )
-    shown = parts.pick_dimensions(dimensions, model.n_components_)
+    geometry = map_geometry(model, dimensions, labels)
+    shown, responses = geometry.shown, list(model.response_names_)
     if len(shown) != 2:
         raise ValueError("A parallelogram needs two dimensions. For one, use biplot.")
 
@@ -133,14 +110,14 @@ def parallelogram(
     used = [q for q, term in enumerate(terms) if all(profile[r] == "1" for r in term)]
     corners = origin + np.cumsum([np.zeros(2), *arrows[used]], axis=0)
     points = model.profile_points_[:, shown]
-    ax = parts.new_axes(ax)
-    frame = [points, corners, origin + arrows]
-    parts.set_frame(ax, frame, list(model.dimension_names_[shown]))
+    frame = np.vstack([points, corners, origin + arrows])
+    canvas = Plane(geometry, Look(False, style, False), ax, only=frame)
+    ax = canvas.ax
     ax.plot(*points.T, "o", color=GREY, ms=3.5, mew=0, label="profile points")
     keep_clear(ax, points)
 
-    def line(start: Array, end: Array, color: str, style: str, gid: str) -> None:
-        ax.plot(*np.column_stack([start, end]), style, color=color, lw=1.2, gid=gid)
+    def line(start: Array, end: Array, color: str, dashes: str, gid: str) -> None:
+        ax.plot(*np.column_stack([start, end]), dashes, color=color, lw=1.2, gid=gid)
         keep_clear(ax, np.linspace(start, end, 12))
 
     for q, (term, name, arrow) in enumerate(zip(terms, names, arrows, strict=True)):
@@ -150,11 +127,12 @@ def parallelogram(
             ax.plot(*(origin + arrow), "o", color=color, ms=5 if len(term) == 1 else 3)
             if len(term) == 1 or q in used or n_responses <= 3:
                 size = 9 if len(term) == 1 else 8
-                add_label(ax, name, origin + arrow, color=color, fontsize=size)
+                label = wrapped(geometry.words.term(name, responses))
+                add_label(ax, label, origin + arrow, color=color, fontsize=size)
     for k, q in enumerate(used):
         if k:  # the first step is that response's own arrow
-            style = "--" if len(terms[q]) == 1 else ":"
-            line(corners[k], corners[k + 1], RESPONSE, style, "construction")
+            dashes = "--" if len(terms[q]) == 1 else ":"
+            line(corners[k], corners[k + 1], RESPONSE, dashes, "construction")
     if profile.count("1") >= 2:
         line(origin + arrows[used[1]], corners[2], RESPONSE, "--", "fourth side")
     for name, point, color in (
@@ -162,6 +140,6 @@ def parallelogram(
         (profile, corners[-1], RESPONSE),
     ):
         ax.plot(*point, "s", color=color, ms=6, zorder=6, gid=name)
-        add_label(ax, name, point, color=color, family="monospace", weight="bold")
-    _explain_digits(ax, model)
-    return ax
+        (label,) = canvas.profile_labels(np.array([[*map(int, name)]]), responses)
+        add_label(ax, wrapped(label), point, color=color, weight="bold")
+    return canvas.finish()

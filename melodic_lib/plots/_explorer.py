@@ -101,7 +101,7 @@ class Explorer:
         self._data = map_data(model, dimensions, people, labels)
         self._title = f"{model._title}: an interactive map"
         with plt.ioff():
-            ax = model.biplot(dimensions=dimensions, people=people)
+            ax = model.biplot(dimensions=dimensions, people=people, labels=labels)
         try:
             ax.figure.savefig(picture := io.BytesIO(), format="png")
         finally:

@@ -37,6 +37,8 @@ class Predictor:
     columns: Sequence[int] = ()
     #: The lowest and the highest observed value, if it has a path.
     span: tuple[float, float] | None = None
+    #: Those columns less their means, at each point of ``extent``.
+    offsets: Array | None = None
     #: Its effect as a share of the largest. See :func:`with_strengths`.
     strength: float = 1.0
 
@@ -61,6 +63,8 @@ class Geometry:
     #: The responses (of a stereotype model, the terms), and what they are called.
     responses: list[str]
     labels: list[str]
+    #: Which of them are associations of several responses.
+    associations: Array
     #: The rise of each one's log odds or latent mean per unit of each dimension.
     #: Joint LDA has a row per profile instead.
     loadings: Array
@@ -95,6 +99,8 @@ def map_geometry(
         loadings = np.sqrt(shares)[:, None] * (profiles - shares @ profiles)
     spread = np.atleast_2d(np.cov(people.T, aweights=sample.weights, ddof=0))
     separated = ((loadings @ spread) * loadings).sum(axis=1) > _SEPARATED**2
+    if not hasattr(model, "profiles_"):  # then the rows are the responses
+        separated |= model._separated_responses
     predictors = [
         _predictor(model, name, words, centre, shown)
         for name in sample.predictors.columns
@@ -108,6 +114,7 @@ def map_geometry(
         predictors=predictors,
         responses=names,
         labels=[words.term(name, responses) for name in names],
+        associations=np.array([name not in responses for name in names]),
         loadings=loadings,
         separated=separated,
         points=points,
@@ -125,7 +132,7 @@ def with_strengths(geometry: Geometry, predictors: list[Predictor]) -> Geometry:
     the responses' directions changes little. Separated responses do not count.
     """
     finite = ~geometry.separated | geometry.separated.all()
-    metric = np.linalg.qr(geometry.loadings[finite], mode="r")
+    metric = np.linalg.qr(geometry.loadings[finite]).R
     changes = [predictor.extent @ metric.T for predictor in predictors]
     effects = [np.linalg.norm(c[:, None] - c, axis=2).max() for c in changes]
     largest = max(effects, default=0) or 1
@@ -142,25 +149,40 @@ def _predictor(
     coding, coded = model._sample.predictors, list(model.predictor_names_)
     columns = [coded.index(dummy) for dummy in coding.names_of(name)]
 
-    def place(values: Any) -> Array:
-        rows = np.reshape(values, (-1, len(columns))) - model.predictor_means_[columns]
-        return centre + rows @ model.predictor_weights_[columns][:, shown]
+    def centred(values: Any) -> Array:
+        return np.reshape(values, (-1, len(columns))) - model.predictor_means_[columns]
 
+    weights = model.predictor_weights_[columns][:, shown]
     path = span = None
     if name in coding.levels:
         values = list(coding.levels[name])
-        marks = place(np.eye(len(values))[:, 1:])
+        offsets = centred(np.eye(len(values))[:, 1:])
+        marks = centre + offsets @ weights
     else:
         observed = model._sample.X[:, columns[0]]
-        low, high = float(observed.min()), float(observed.max())
-        if ((observed == low) | (observed == high)).all():
-            values = [low, high]
-        else:
+        values = [float(observed.min()), float(observed.max())]
+        offsets = centred(values)
+        if not np.isin(observed, values).all():
+            path, span = centre + offsets @ weights, (values[0], values[1])
             values = marked_values(observed, words.values(name))
-            path, span = place([low, high]), (low, high)
-        marks = place(values)
-    texts = mark_words(words, name, values, path is None)
-    return Predictor(name, words.name(name), path, values, texts, marks, columns, span)
+        marks = centre + centred(values) @ weights
+    worded = [False, True] if name in coding.flags else values
+    label, texts = words.name(name), mark_words(words, name, worded, path is None)
+    return Predictor(name, label, path, values, texts, marks, columns, span, offsets)
+
+
+def standard_axes(model: Any, geometry: Geometry) -> list[Predictor]:
+    """Return the papers' axes: one per coded column, marked at standard deviations."""
+    axes = []
+    for p, name in enumerate(model.predictor_names_):
+        offsets = model.predictor_scales_[p] * np.array([-3, -2, -1, 1, 2, 3])[:, None]
+        marks = geometry.centre + offsets * model.predictor_weights_[p, geometry.shown]
+        values = list(model.predictor_means_[p] + offsets[:, 0])
+        label = geometry.words.name(name)
+        axes.append(
+            Predictor(name, label, marks, values, (), marks, [p], None, offsets)
+        )
+    return axes
 
 
 def marked_values(observed: Array, named: Iterable[Any]) -> list[float]:

@@ -10,5 +10,6 @@ INK = "#222222"
 GREY = "#8A8A8A"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
 
-#: What each kind of thing on a biplot is drawn in.
-PEOPLE, RESPONSE, PREDICTOR = "#9A9A9A", "#B84A00", BLUE
+#: What each kind of thing on a biplot is drawn in. In grey they differ by shape and
+#: type: responses are round and bold, predictors pointed and italic.
+PEOPLE, RESPONSE, PREDICTOR, NOTE = "#9A9A9A", "#A63A00", "#0B5C94", "#4D4D4D"

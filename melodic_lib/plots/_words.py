@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,13 @@ def number(value: Any) -> str:
         return str(value)
     grouped = "," if abs(float(value)) >= 10_000 else ""  # but not a year
     return format(float(value), f"z{grouped}.12g").replace("-", "−")
+
+
+def wrapped(text: str, width: int = 24) -> str:
+    """Break a long label into at most about three lines, after any plus sign."""
+    kept = text.replace(" + ", "\0+ ").replace(" × ", "\0× ")
+    lines = fill(kept, max(width, len(text) // 3 + 4), break_on_hyphens=False)
+    return lines.replace("\0", " ")
 
 
 class Words:

@@ -200,7 +200,7 @@ def test_a_biplot_takes_columns_by_name_and_refuses_groups(model):
     if model in WITH_PREDICTORS:
         figure = fitted.biplot(predictors=["site"]).figure
         figure.draw_without_rendering()
-        assert "site[south]" in [text.get_text() for text in figure.findobj(Text)]
+        assert "site: south" in [text.get_text() for text in figure.findobj(Text)]
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ Y = rng.random((600, 3)) < expit(np.column_stack([X.a, X.a**2 - 1, X.a * X.b]))
 
 
 def axes_of(ax):
-    return [line.get_xydata() for line in ax.lines if line.get_gid() == "axis"]
+    return [line.path for line in ax.lines if line.get_gid() == "axis"]
 
 
 def bend(path):
@@ -27,7 +27,8 @@ def bend(path):
 def test_a_linear_pipeline_has_the_straight_axes_of_the_model(data):
     pipeline = make_pipeline(StandardScaler(), Melodic()).fit(data, Y)
     weights = Melodic().fit(data, Y).predictor_weights_
-    for path, b in zip(axes_of(curved_biplot(pipeline, data)), weights, strict=True):
+    paths = axes_of(curved_biplot(pipeline, data, style="paper"))
+    for path, b in zip(paths, weights, strict=True):
         assert bend(path) < 1e-10
         np.testing.assert_allclose(path[-1] / np.hypot(*path[-1]), b / np.hypot(*b))
 
@@ -40,18 +41,19 @@ def test_a_spline_bends_its_own_axis_only_and_levels_are_points():
         data, Y
     )
     ax = curved_biplot(pipeline, data)
-    curved, straight = axes_of(ax)
+    straight, curved = sorted(axes_of(ax), key=bend)
     assert bend(curved) > 0.1 > 1e-10 > bend(straight)
-    assert {"group[high]", "group[low]"} <= {text.get_text() for text in ax.texts}
+    assert {"group: high", "group: low"} <= {text.get_text() for text in ax.texts}
 
 
 def test_an_interaction_gives_each_condition_its_own_axis():
     expand = PolynomialFeatures(interaction_only=True, include_bias=False)
     pipeline = make_pipeline(expand, Melodic()).fit(X, Y)
-    low, high = axes_of(curved_biplot(pipeline, X, given={"b": [-1, 1]}))
+    ax = curved_biplot(pipeline, X, given={"b": [-1, 1]}, labels={"b": {-1: "low"}})
+    tips = {text.get_text(): text.xy for text in ax.texts}
     top = np.quantile(X.a, 0.99, method="inverted_cdf")
     ends = pipeline.transform(pd.DataFrame({"a": top, "b": [-1, 1]}))
-    np.testing.assert_allclose([low[-1], high[-1]], ends)
+    np.testing.assert_allclose([tips["a (b: low)"], tips["a (b: 1)"]], ends)
 
 
 def test_refusals():

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 from melodic_lib import JointLDA, RegularizedJointLDA, RegularizedJointLDACV
@@ -9,7 +10,7 @@ rng = np.random.default_rng(0)
 X = pd.DataFrame(rng.normal(size=(400, 3)), columns=["u", "v", "w"])
 Y = pd.DataFrame(X.to_numpy() * [3, 1, 0.5] + rng.normal(size=X.shape) > 0)
 Y.columns = [*"ABC"]
-NAMES = [f"{j:03b}" for j in range(8)]
+NAMES = ["none", "C", "B", "B + C", "A", "A + C", "A + B", "all"]
 
 
 def tagged(ax, gid):
@@ -18,7 +19,7 @@ def tagged(ax, gid):
 
 def texts(ax):
     ax.figure.canvas.draw()
-    return {text.get_text() for text in [*ax.texts, *ax.get_yticklabels()]}
+    return {text.get_text() for text in ax.findobj(Text)}
 
 
 def predicted_at(model, positions):
@@ -26,7 +27,7 @@ def predicted_at(model, positions):
         model.predictor_weights_
     )
     codes = model.predict(pd.DataFrame(people, columns=X.columns)).astype(int)
-    return ["".join(map(str, row)) for row in codes]
+    return [NAMES[j] for j in codes @ [4, 2, 1]]
 
 
 def test_the_biplot_shows_and_names_the_chosen_dimensions():
@@ -45,7 +46,8 @@ def test_a_region_is_named_for_what_is_predicted_there(priors):
     inside = [text for text in tagged(ax, "region") if not hasattr(text, "xy")]
     positions = np.array([text.get_position() for text in inside])
     assert len(inside) >= 4
-    assert [text.get_text() for text in inside] == predicted_at(model, positions)
+    names = [text.get_text().replace("\n", " ") for text in inside]
+    assert names == predicted_at(model, positions)
 
 
 def test_one_dimension_has_a_row_and_a_stretch_per_profile():
@@ -64,8 +66,17 @@ def test_one_dimension_has_a_row_and_a_stretch_per_profile():
 def test_profiles_that_share_a_point_are_named_once():
     model = RegularizedJointLDA(1.2).fit(X, Y)
     shown = texts(model.biplot())
-    assert shown & {*NAMES} == {"000", "100"}
+    assert shown & {*NAMES} == {"none", "A"}
     assert any("share a point" in " ".join(text.split()) for text in shown)
+
+
+def test_words_name_the_commonest_profiles_and_the_papers_digits_all():
+    model = JointLDA().fit(X, Y.assign(D=X["u"] * X["w"] > 0.5))
+    points = model.profile_points_[np.argsort(-model.profile_shares_, kind="stable")]
+    named = [text.xy for text in model.biplot(predictors=False).texts]
+    assert_allclose(sorted(named), sorted(map(tuple, points[:8])))
+    digits = {"".join(map(str, profile)) for profile in model.profiles_}
+    assert digits <= texts(model.biplot(style="paper"))
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
@@ -85,7 +96,8 @@ def test_of_many_interactions_only_the_profiles_own_are_named():
     model = JointLDA(2, 2).fit(X, Y.assign(D=rng.random(len(Y)) < 0.5))
     ax = model.plot_parallelogram("1010")
     assert len(tagged(ax, "term")) == 10
-    assert texts(ax) & {*model.terms_} == {*"ABCD", "A:C"}
+    assert {text for text in texts(ax) if "×" in text} == {"A × C"}
+    assert {*"ABCD", "none", "A + C"} <= texts(ax)
 
 
 @pytest.mark.parametrize("error", ["joint", "marginal"])

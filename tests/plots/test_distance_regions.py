@@ -11,6 +11,7 @@ from melodic_lib import LogisticDistance, Melodic, bootstrap
 from melodic_lib.data import simulate_nesda
 from melodic_lib.plots._confidence import outlines
 from melodic_lib.plots._regions import draw_regions
+from melodic_lib.plots._words import profile_words
 
 THEORY = {"distress": ["M", "G", "D"], "fear": ["P", "S"]}
 
@@ -46,7 +47,7 @@ def test_every_name_points_into_its_own_region():
         return names[((points[:, None] - centres) ** 2).sum(axis=2).argmin(axis=1)]
 
     ax = Figure().subplots()
-    assert draw_regions(ax, nearest) == sorted(names)
+    assert draw_regions(ax, nearest) == []
     ax.figure.draw_without_rendering()
     found = named_points(ax)
     assert list(nearest(np.array(list(found.values())))) == list(found) == sorted(names)
@@ -54,14 +55,30 @@ def test_every_name_points_into_its_own_region():
     assert (ax.get_xlim(), ax.get_ylim()) == ((0, 1), (0, 1))
 
 
-@pytest.mark.parametrize(("dimensions", "count"), [((1, 2), 12), (1, 4)])
-def test_a_region_is_named_for_its_nearer_categories(model, dimensions, count):
-    found = named_points(model.biplot(dimensions=dimensions, regions=True))
-    assert len(found) == count
-    points = model.category_points_[:3, :, :1] if count == 4 else model.category_points_
+def test_a_region_is_named_for_its_nearer_categories(model):
+    def nearer(at):
+        return np.linalg.norm(model.category_points_ - at, axis=2).argmin(axis=1)
+
+    found = named_points(model.biplot(regions=True, style="paper"))
+    assert len(found) == 12
     for name, at in found.items():
-        distances = np.linalg.norm(points - at[: points.shape[2]], axis=2)
-        assert name == "".join(map(str, distances.argmin(axis=1)))
+        assert name == "".join(map(str, nearer(at)))
+    found = named_points(model.biplot(regions=True))
+    assert len(found) == 12
+    for name, at in found.items():
+        ones = model.response_names_[nearer(at) == 1]
+        words = profile_words([nearer(at)], model.response_names_)[0]
+        assert name.split() == words.split()
+        assert len(ones) != 2 or name.split() == [ones[0], "+", ones[1]]
+
+
+def test_in_one_dimension_each_region_is_a_row(model):
+    ax = model.biplot(dimensions=1, regions=True, people=False, predictors=False)
+    rows = [text.get_text() for text in ax.get_yticklabels()]
+    assert rows == ["M", "G", "D", "none", "M", "M + G", "all"]
+    starts = [line.get_segments()[0][0, 0] for line in drawn(ax, "region")]
+    cuts = np.sort(model.category_points_[:3, :, 0].mean(axis=1))
+    assert_allclose(starts[1:], cuts, atol=0.005)
 
 
 def test_the_two_halves_share_a_frame(model):
@@ -69,7 +86,7 @@ def test_the_two_halves_share_a_frame(model):
     predictors = model.biplot(categories=False, decision_lines=False)
     parts = ("people", "axis", "points", "decision line")
     assert [len(drawn(responses, part)) for part in parts] == [0, 0, 1, 5]
-    assert [len(drawn(predictors, part)) for part in parts] == [1, 8, 0, 0]
+    assert [len(drawn(predictors, part)) for part in parts] == [1, 7, 0, 0]
     assert responses.axis() == predictors.axis()
 
 
@@ -94,14 +111,18 @@ def test_an_outline_holds_its_share_of_the_draws():
 def test_confidence_regions_surround_their_points(data, model):
     free = Melodic().fit(data.X, data.Y)
     result = bootstrap(free, data.X, data.Y, 8, random_state=0, progress=False)
-    ax = free.biplot(confidence=result, predictors=["age"])
-    centres = [
-        patch.get_xy()[:-1].mean(axis=0) for patch in drawn(ax, "confidence region")
-    ]
-    tip = 3 * data.X["age"].std() * free.predictor_weights_[1]
-    assert_allclose(centres, [*free.category_points_[:, 1], tip], atol=1e-9)
-    strip = free.biplot(confidence=result, dimensions=2, predictors=False)
-    assert len(drawn(strip, "confidence region")) == 5
+    age, weights = data.X["age"], free.predictor_weights_
+    sexes = np.outer([0, 1] - data.X["gender"].mean() * np.ones(2), weights[0])
+    for style, wanted, tips in [
+        ("default", ["age"], [(age.max() - age.mean()) * weights[1]]),
+        ("default", ["gender"], sexes),
+        ("paper", ["age"], [3 * age.std() * weights[1]]),
+    ]:
+        ax = free.biplot(confidence=result, predictors=wanted, style=style)
+        centres = [p.get_xy()[:-1].mean(axis=0) for p in drawn(ax, "confidence region")]
+        assert_allclose(centres, [*free.category_points_[:, 1], *tips], atol=1e-9)
+    strip = free.biplot(confidence=result, dimensions=2)
+    assert len(drawn(strip, "confidence region")) == 5 + 8
     with pytest.raises(ValueError, match="another fit"):
         model.biplot(confidence=result)
     with pytest.raises(TypeError, match="result of bootstrap"):

@@ -19,14 +19,25 @@ def drawn(ax, gid):
     return [line.get_xydata() for line in ax.lines if line.get_gid() == gid]
 
 
-def test_a_person_on_a_threshold_marker_has_even_odds():
+@pytest.mark.parametrize(("style", "count"), [("default", 3), ("paper", 4)])
+def test_a_person_on_a_threshold_marker_has_even_odds(style, count):
     model = ProbitRegression(2).fit(X, Y)
-    for r, marks in enumerate(drawn(model.biplot(), "thresholds")):
+    ax = model.biplot(responses=list(Y)[:count], style=style)
+    for r, marks in enumerate(drawn(ax, "thresholds")):
         people = model.predictor_means_ + marks @ np.linalg.pinv(
             model.predictor_weights_
         )
         assert_allclose(np.diag(model.predict_proba(people)[r].cumsum(axis=1)), 0.5)
-    assert r == 3
+    assert r == count - 1
+
+
+def test_responses_point_along_their_loadings_on_one_scale():
+    model = ProbitPCA(2).fit(Y)
+    ax = model.biplot()
+    (tips,) = (c.get_offsets() for c in ax.collections if c.get_gid() == "points")
+    scale = np.asarray(tips) / model.loadings_
+    assert_allclose(scale, scale[0, 0])
+    assert scale[0, 0] > 0 and not drawn(ax, "thresholds")
 
 
 def test_a_response_drawn_alone_gets_a_named_strip_per_level():

@@ -16,7 +16,7 @@ def test_a_terms_markers_are_one_unit_of_log_odds_apart(rank):
     term = model.effect_terms_[np.abs(model.loadings_[:, 0]).argmax()]
     ax = model.biplot(terms=[term], predictors=False)
     ax.figure.canvas.draw()
-    (line,) = (line for line in ax.lines if line.get_gid() == "markers")
+    (line,) = (line for line in ax.lines if line.get_gid() == "thresholds")
     marks = line.get_xydata()[:, :rank]
     people = X.mean().to_numpy() + marks @ np.linalg.pinv(model.predictor_weights_)
     average = model.log_odds(X.mean().to_frame().T)[term].item()
@@ -27,7 +27,7 @@ def test_a_terms_markers_are_one_unit_of_log_odds_apart(rank):
 
 def test_everything_is_named():
     model = ExtendedStereotype(2, [1, "A:B"]).fit(X, Y)
-    expected = {"u", "v", "$w$", "A", "B", "C", "A:B", "000", "101"}
+    expected = {"u", "v", "$w$", "A", "B", "C", "A × B", "none", "A + C"}
     assert expected <= {text.get_text() for text in model.biplot(profiles=True).texts}
     rows = model.biplot(dimensions=2, profiles=True).get_yticklabels()
     assert expected <= {text.get_text() for text in rows}
