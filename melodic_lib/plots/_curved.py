@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from sklearn.pipeline import Pipeline
 
 from melodic_lib._inputs._columns import as_frame, listed
+from melodic_lib._inputs._predictors import missing_cells
 from melodic_lib._inputs._sample import read_weights
 from melodic_lib._typing import Array, Data
 from melodic_lib.plots._biplot import draw_distances
@@ -112,6 +113,8 @@ def curved_biplot(
             f"{listed(frame.columns, 30)}."
         )
     weights = read_weights(sample_weight, X=X)
+    complete = ~missing_cells(frame).any(axis=1)
+    frame, weights = frame[complete], weights[complete]
     typical = {name: _typical(frame[name], weights) for name in frame}
 
     def walk(name: str, values: Array, condition: dict[str, Any]) -> Array:

@@ -56,6 +56,13 @@ def test_an_interaction_gives_each_condition_its_own_axis():
     np.testing.assert_allclose([tips["a (b: low)"], tips["a (b: 1)"]], ends)
 
 
+def test_rows_that_the_model_dropped_are_left_out():
+    holes = X.mask(X > 2)
+    pipeline = make_pipeline(Melodic(missing_predictors="drop")).fit(holes, Y)
+    found = axes_of(curved_biplot(pipeline, holes))
+    np.testing.assert_allclose(found, axes_of(curved_biplot(pipeline, holes.dropna())))
+
+
 def test_refusals():
     with pytest.raises(TypeError, match=r"model\.biplot"):
         curved_biplot(Melodic().fit(X, Y), X)
