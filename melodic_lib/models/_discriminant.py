@@ -148,7 +148,7 @@ class DiscriminantModel(PredictorModel):
 
         People and predictors are drawn as in the other biplots. A profile's point is
         larger the commoner it is. The commonest are named in words: 8 among the people,
-        16 without them, and 32 in one dimension, which has a row for each. The papers'
+        12 without them, and 32 in one dimension, which has a row for each. The papers'
         style names up to 64 by their digits, in the order of the responses.
 
         Parameters

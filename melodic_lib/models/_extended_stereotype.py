@@ -455,9 +455,9 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
         People and predictors are drawn as in the other biplots. A term points from the
         average person the way that its conditional log odds or log odds ratio rises,
         and is longer if it rises faster. Up to three terms (in the papers' style, all)
-        also get a scale with a tick at every unit: project a person onto it to read how
-        far they are from the average person. Where the model has more dimensions than
-        are drawn, the others are held at zero.
+        also get a scale of log odds: project a person onto it to read how far they are
+        from the average person. Where the model has more dimensions than are drawn, the
+        others are held at zero.
 
         Parameters
         ----------

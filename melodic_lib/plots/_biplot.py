@@ -18,7 +18,7 @@ from melodic_lib.plots._geometry import Geometry, Predictor, map_geometry, pick
 from melodic_lib.plots._parts import tints
 from melodic_lib.plots._plane import Plane
 from melodic_lib.plots._strip import Strip
-from melodic_lib.plots._style import NOTE, PREDICTOR, RESPONSE
+from melodic_lib.plots._style import PREDICTOR, RESPONSE
 from melodic_lib.plots._words import Labels, wrapped
 
 # More decision lines than this hide the map.
@@ -56,9 +56,10 @@ def distance_biplot(
     more it changes the log odds. A categorical or two-valued predictor is a named point
     per level. One dimension is drawn with a row per response and per predictor.
 
-    The frame is the same whichever parts are drawn. It follows the bulk of the people:
-    a point far beyond them is named at the edge, and the two points of a separated
-    response are drawn closer together, about the same decision line.
+    The frame is the same whichever parts are drawn, but for confidence regions. It
+    holds the middle 96% of the people on each dimension, or more. A point far beyond
+    them is named at the edge, and the two points of a separated response are drawn
+    closer together, about the same decision line.
 
     Where the model has more dimensions than are drawn, points are projected, and
     the decision lines hold for people who are average on the other dimensions.
@@ -309,7 +310,7 @@ def response_panels(
         )  # fmt: skip
         canvas.decision_lines([r], named=False)
         for dots in ax.findobj(PathCollection):
-            dots.set(sizes=dots.get_sizes() / columns, color=NOTE)
+            dots.set_sizes(dots.get_sizes() / columns)
         title = wrapped(canvas.response_label(r), 80 // columns)
         ax.set_title(title, fontsize=9, weight="bold", color=RESPONSE, parse_math=False)
         ax.set(xlabel="", ylabel="", xticks=[], yticks=[])

@@ -152,6 +152,8 @@ def curved_biplot(
     dashes = [_DASHES[k % len(_DASHES)] for k in range(len(conditions)) for _ in names]
     canvas.chosen = chosen
     canvas.predictors(geometry.predictors, dashes)
+    if "axis" in canvas.entries:
+        canvas.entries["axis"] = "predictor, percentile 1 to 99; heavier is stronger"
     return canvas.finish()
 
 

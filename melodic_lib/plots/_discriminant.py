@@ -21,7 +21,7 @@ from melodic_lib.plots._words import Labels, wrapped
 _MOST_DIGITS = 64
 # Words take more room, so only the commonest profiles get them: in the plane among the
 # people, in the plane alone, and in rows.
-_AMONG_PEOPLE, _ALONE, _IN_ROWS = 8, 16, 32
+_AMONG_PEOPLE, _ALONE, _IN_ROWS = 8, 12, 32
 
 
 def discriminant_biplot(

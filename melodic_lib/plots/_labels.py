@@ -88,7 +88,7 @@ class _Scene:
         centres, padded = ends + _EDGES[some] * half, half + np.array([2, 0.8])
         boxes = np.hstack([centres - padded, centres + padded])
         low, high = self.frame.reshape(2, 2)
-        outside = np.maximum(low - boxes[:, :2], boxes[:, 2:] - high).max(axis=1) > 0
+        outside = np.maximum(low - boxes[:, :2], boxes[:, 2:] - high).max(axis=1) > -1
         others = self.marks[np.abs(self.marks - anchor).max(axis=1) > 0.5]
         covered = _inside(others, boxes, 0 if label.optional else 2.5).sum(axis=0)
         near = (np.abs(self.strokes - anchor) < 2 * half + gaps[-1] / 2 + 6).all(axis=1)
@@ -133,7 +133,7 @@ class _Layer(Artist):
         marks = ax.transData.transform(self.obstacles) / point
         frame = ax.bbox.extents / point
         state = (
-            np.concatenate([frame, *fixed, *places, *marks]).round(2).tolist(),
+            np.concatenate([[point], frame, *fixed, *places, *marks]).round(2).tolist(),
             [(label.text.get_text(), label.size) for label in self.labels],
         )
         if state != self._arranged_for:

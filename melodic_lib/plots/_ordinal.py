@@ -44,7 +44,7 @@ def ordinal_biplot(
         canvas = Strip(geometry, look, ax, [at[np.isfinite(at)] for at in ticks])
         canvas.levels(rows, cuts, levels)
     else:
-        canvas = Plane(geometry, look, ax)
+        canvas = Plane(geometry, look, ax, pointers=True)
         canvas.directions(rows, cuts, _MEANING)
         if len(rows) == 1:
             canvas.bands(rows[0], cuts[rows[0]], levels[rows[0]])

@@ -20,7 +20,7 @@ from melodic_lib.plots._words import wrapped
 
 #: Up to this many axes have room for all their numbers or ticks.
 FEW = 3
-# Of more predictors, this many of the strongest get a number at either end.
+# Of more predictors, at most this many strong ones get a number at either end.
 _NUMBERED = 5
 # Of more predictors than the first number, only as many as the second are named.
 _CROWD, _NAMED = 12, 8
@@ -39,10 +39,19 @@ class Plane(Canvas):
         extent: Iterable[Array] = (),
         *,
         only: Array | None = None,
+        pointers: bool = False,
     ) -> None:
-        """Frame the people and ``extent``, or ``only`` some points."""
+        """Frame the people and ``extent``, or ``only`` some points.
+
+        With ``pointers`` the frame has room for :meth:`directions`.
+        """
         super().__init__(geometry, look, extent)
         named = self.named if only is None else only
+        if pointers and not self.paper:
+            steps = (geometry.loadings * self.span)[~geometry.separated]
+            longest = np.linalg.norm(steps, axis=1).max(initial=1e-100)
+            tips = geometry.centre + 0.55 * self.span * steps / longest
+            named = np.vstack([named, tips])
         cloud = self.bulk if only is None else only
         longest = (np.ptp(np.vstack([named, cloud]), axis=0) / self.span).max() or 1.0
         room, air = longest * self.span * [[0.11, 0.055], [0.04, 0.04]]
@@ -51,11 +60,10 @@ class Plane(Canvas):
         sides = np.maximum(sides, sides.max() * np.array([0.95, 0.55]))
         middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
         half = sides * self.span / 2
-        self.low, self.high = middle - half, middle + half
 
         height = 6.4 * sides[1] / sides[0] + (0.8 if self.paper else 1.3)
         self.ax = ax = new_axes(ax, (7.0, height))
-        ax.set(xlim=(self.low[0], self.high[0]), ylim=(self.low[1], self.high[1]))
+        self._set_frame(middle - half, middle + half)
         ax.set_aspect(self.span[0] / self.span[1])
         ax.set_xlabel(geometry.dimensions[0], parse_math=False, color=NOTE)
         ax.set_ylabel(geometry.dimensions[1], parse_math=False, color=NOTE)
@@ -66,6 +74,10 @@ class Plane(Canvas):
             self.notes.append("Separation stretches one dimension: the scales differ.")
         if look.people:
             self._people()
+
+    def _set_frame(self, low: Array, high: Array) -> None:
+        self.low, self.high = low, high
+        self.ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
 
     def _inside(self, points: Array) -> Array:
         return ((points >= self.low) & (points <= self.high)).all(axis=-1)
@@ -83,7 +95,7 @@ class Plane(Canvas):
             people[:, 0], people[:, 1], size, color=PEOPLE, alpha=alpha, linewidths=0,
             zorder=1, rasterized=len(people) > 5000, gid="people",
         )  # fmt: skip
-        cut = " (a few lie outside the frame)" * (not self._inside(people).all())
+        cut = " (some lie outside the frame)" * (not self._inside(people).all())
         self.entries["people"] = "people" + cut
 
     def _name(self, text: str, at: Array, toward: Any = (0, 0), **style: Any) -> None:
@@ -122,7 +134,8 @@ class Plane(Canvas):
                 self._levels(predictor, pen, text)
                 continue
             self._axis(predictor, pen | {"ls": dashes[k] if dashes else "-"}, text)
-            if text and k in axes[:_NUMBERED]:
+            strong = k in axes[:_NUMBERED] and predictor.strength > 0.3
+            if strong or len(axes) <= FEW:
                 self._numbers(predictor, every=len(axes) <= FEW)
 
     def _levels(self, predictor: Predictor, pen: dict, text: dict) -> None:
@@ -305,6 +318,8 @@ class Plane(Canvas):
             band.set_in_layout(False)
             bands.append(self.ax.add_artist(band))  # add_patch would widen the limits
         level_legend(self.ax, bands, names)
+        for dots in self.ax.findobj(lambda artist: artist.get_gid() == "people"):
+            dots.set(color=NOTE)
 
     def profiles(
         self, points: Array, names: Sequence[str], shares: Array | None = None
@@ -317,6 +332,7 @@ class Plane(Canvas):
         self.ax.scatter(
             points[:, 0], points[:, 1], size, color=color, marker=marker,
             edgecolors="white", linewidths=0.6, zorder=6, gid="points",
+            alpha=[1 if name or not any(names) else 0.4 for name in names],
         )  # fmt: skip
         keep_clear(self.ax, points)
         style: dict[str, Any] = {"color": color, "fontsize": 7.5}
@@ -337,5 +353,9 @@ class Plane(Canvas):
             self.notes.append(f"A region is named for its likeliest profile{small}.")
 
     def outlines(self, owner: str, shapes: Array, color: str) -> None:
-        """Shade the confidence regions of a response or predictor."""
+        """Shade the confidence regions of a response or predictor, and make room."""
         draw_outlines(self.ax, shapes, color)
+        near = shapes[self._remoteness(shapes) <= self.reach]
+        air = 0.02 * self.span
+        corners = np.vstack([self.low, self.high, near - air, near + air])
+        self._set_frame(corners.min(axis=0), corners.max(axis=0))

@@ -12,8 +12,9 @@ from melodic_lib.plots._strip import Strip
 from melodic_lib.plots._words import number
 
 _MOST_PROFILES = 64
-# A term's scale is marked at these changes of its log odds or log odds ratio.
-_UNITS = np.array([k for k in range(-12, 13) if k])
+# A term's scale is marked at these multiples of a unit of log odds or log odds ratio.
+_STEPS = np.array([k for k in range(-12, 13) if k])
+_UNITS = (1, 0.5, 0.2, 0.1)
 _MEANING = (
     "the way a term rises; longer is faster",
     "log odds (ratio), less the average person's",
@@ -37,11 +38,17 @@ def stereotype_biplot(
         )
     rows = pick("terms", terms, geometry.responses)
     points = model.profile_scores_[: None if profiles else 0, geometry.shown]
-    canvas = (Strip if len(geometry.shown) == 1 else Plane)(
-        geometry, look, ax, [points]
-    )
-    words = ["+" * int(unit > 0) + number(unit) for unit in _UNITS]
-    canvas.directions(rows, [_UNITS] * len(geometry.responses), _MEANING, words)
+    canvas: Plane | Strip
+    if len(geometry.shown) == 1:
+        canvas = Strip(geometry, look, ax, [points])
+    else:
+        canvas = Plane(geometry, look, ax, [points], pointers=True)
+    # Weak effects need finer ticks, or none would fall among the people.
+    ranges = np.linalg.norm(geometry.loadings[rows] * canvas.span, axis=1)
+    usual = np.median(ranges) if rows and not look.paper else np.inf
+    ticks = _STEPS * next((unit for unit in _UNITS if 3 * unit < usual), _UNITS[-1])
+    words = ["+" * int(tick > 0) + number(tick) for tick in ticks]
+    canvas.directions(rows, [ticks] * len(geometry.responses), _MEANING, words)
     if profiles:
         names = canvas.profile_labels(model.profiles_, model.response_names_)
         canvas.profiles(points, list(names))

@@ -41,7 +41,7 @@ class Strip(Canvas):
         self.limits = float(shown.min() - margin), float(shown.max() + margin)
         ax.set_xlim(self.limits)
         ax.set_xlabel(geometry.dimensions[0], parse_math=False, color=NOTE)
-        ax.tick_params(axis="y", length=0)
+        ax.tick_params(axis="y", length=0, pad=6)
         ax.tick_params(axis="x", color="0.75", labelcolor=NOTE)
         ax.spines[["left", "top", "right"]].set_visible(False)
         ax.spines["bottom"].set_color("0.75")
@@ -93,7 +93,7 @@ class Strip(Canvas):
             color=PEOPLE, alpha=0.6, gid="people",
         )  # fmt: skip
         if scores.min() < edges[0] or scores.max() > edges[-1]:
-            self.entries["people"] = "people (a few lie outside the frame)"
+            self.entries["people"] = "people (some lie outside the frame)"
 
     def predictors(self, drawn: Sequence[Predictor]) -> None:
         """Draw each predictor as an arrow over its range, or each level as a point."""

@@ -25,6 +25,17 @@ def test_a_terms_markers_are_one_unit_of_log_odds_apart(rank):
     assert {-1, 1} <= set(changes.round())
 
 
+def test_the_numbers_on_a_weak_terms_scale_are_its_change_in_log_odds():
+    weak = Y ^ (np.random.default_rng(1).random(Y.shape) < 0.35)
+    model = ExtendedStereotype(2).fit(X, weak)
+    numbers = [
+        t for t in model.biplot(terms=["A"], predictors=False).texts if t.get_gid()
+    ]
+    values = [float(text.get_text().replace("−", "-")) for text in numbers]
+    assert_allclose([text.xy for text in numbers] @ model.loadings_[0], values)
+    assert np.abs(values).min() < 1
+
+
 def test_everything_is_named():
     model = ExtendedStereotype(2, [1, "A:B"]).fit(X, Y)
     expected = {"u", "v", "$w$", "A", "B", "C", "A × B", "none", "A + C"}
