@@ -80,7 +80,7 @@ class Plane(Canvas):
         self.ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
 
     def _inside(self, points: Array) -> Array:
-        return ((points >= self.low) & (points <= self.high)).all(axis=-1)
+        return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=-1))
 
     def _people(self) -> None:
         """Draw each distinct position as a dot, larger if it stands for more people."""
@@ -326,13 +326,14 @@ class Plane(Canvas):
     ) -> None:
         """Draw profiles, with areas by their ``shares`` if given, and any names."""
         color, marker = (NOTE, "s") if shares is None else (RESPONSE, "o")
+        alpha: Any = [1 if name or not any(names) else 0.4 for name in names]
         size: Any = 22
         if shares is not None and not self.paper:
             size = 12 + 150 * shares / shares.max()
         self.ax.scatter(
             points[:, 0], points[:, 1], size, color=color, marker=marker,
             edgecolors="white", linewidths=0.6, zorder=6, gid="points",
-            alpha=[1 if name or not any(names) else 0.4 for name in names],
+            alpha=alpha,
         )  # fmt: skip
         keep_clear(self.ax, points)
         style: dict[str, Any] = {"color": color, "fontsize": 7.5}

@@ -11,7 +11,7 @@ from melodic_lib.plots import distance_biplot, response_panels
 
 rng = np.random.default_rng(0)
 Z = rng.normal(size=(400, 2))
-X = pd.DataFrame({"age": (45 + 12 * Z[:, 0]).round(), "pay": 3000 + 700 * Z[:, 1]})
+X = pd.DataFrame({"age": (55 + 10 * Z[:, 0]).round(), "pay": 3000 + 700 * Z[:, 1]})
 X["smokes"] = rng.random(400) < 0.3
 X["school"] = rng.choice(["primary", "some college", "degree"], 400)
 THETA = np.column_stack([Z, X["smokes"]]) @ rng.normal(size=(3, 7))
