@@ -12,6 +12,7 @@ parts:
     numbered: 1
     chapters:
       - file: book/melodic/model
+      - file: book/melodic/biplot
       - file: book/melodic/drugs
       - file: book/melodic/nesda
       - file: book/melodic/penalties
