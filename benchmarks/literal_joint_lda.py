@@ -113,17 +113,3 @@ def choose(errors: Array, one_se: bool) -> int:
         return best
     limit = mean[best] + errors[:, best].std(ddof=1) / np.sqrt(len(errors))
     return max(k for k in range(best, len(mean)) if mean[k] <= limit + 1e-10)
-
-
-def cross_validated_fit(
-    X: Array,
-    responses: Array,
-    folds: Array,
-    error: str = "marginal",
-    one_se: bool = True,
-    **options: Any,
-) -> tuple[dict[str, Array], int, dict[str, Array]]:
-    """Do all that RegularizedJointLDACV does. Return the errors and the chosen step."""
-    errors = cross_validate(X, responses, folds, **options)
-    at = choose(errors[error], one_se)
-    return errors, at, fit_path(X, responses, **options)["path"][at]

@@ -32,15 +32,16 @@ X, Y = simulate(0)
 FOLDS = np.arange(len(X)) % 3
 
 
-def assert_follows_the_literal_path(X, Y, order, rng=None, atol=1e-8):
-    model = RegularizedJointLDA(0.85, order, max_components=6).fit(X, Y)
+def assert_follows_the_literal_path(X, Y, order, rng=None, alpha=0.85):
+    model = RegularizedJointLDA(alpha, order, max_components=6).fit(X, Y)
     M = model.n_components_path_[0]
     path = literal.fit_path(X, Y, order, M, model.alphas_, rng=rng)["path"]
     assert_array_equal(model.n_components_path_, [len(s["dims"]) for s in path])
     for ours, step in zip(model.class_weights_path_, path, strict=True):
         theirs = step["Bg"][:, step["dims"]]
         ours = ours[:, : theirs.shape[1]]
-        assert_allclose(ours, theirs * np.sign((ours * theirs).sum(axis=0)), atol=atol)
+        assert_allclose(ours, theirs * np.sign((ours * theirs).sum(axis=0)), atol=1e-8)
+    return path
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -56,13 +57,14 @@ def test_the_random_start_of_the_thesis_leads_to_the_same_path():
 def test_the_drug_path_and_its_cross_validation_are_the_literal_ones(drug_data):
     drugs = drug_data("five")
     X, Y = drugs.X.to_numpy(), drugs.Y.to_numpy()
-    assert_follows_the_literal_path(X, Y, 1)
+    path = assert_follows_the_literal_path(X, Y, 1, alpha=0.89)
     folds = np.arange(len(X)) % 5
     model = RegularizedJointLDACV(cv=PredefinedSplit(folds)).fit(X, Y)
-    errors, at, step = literal.cross_validated_fit(X, Y, folds)
+    errors = literal.cross_validate(X, Y, folds)
+    at = literal.choose(errors["marginal"], one_se=True)
     for kind in errors:
         assert_allclose(model.fold_errors_[kind], errors[kind], atol=1e-12)
-    assert (model.alpha_, model.n_components_) == (at / 100, len(step["dims"]))
+    assert (model.alpha_, model.n_components_) == (at / 100, len(path[at]["dims"]))
 
 
 @pytest.mark.parametrize("order", [1, 2])
