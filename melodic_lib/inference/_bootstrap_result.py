@@ -19,6 +19,7 @@ from melodic_lib.models._intervals import (
     interval_table,
     small_sample,
 )
+from melodic_lib.models._standard_errors import active_penalties
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -106,7 +107,7 @@ class BootstrapResult:
     def _correction(self) -> tuple[Array, Array]:
         """Return the factor for each standard error, and its degrees of freedom."""
         model, size = self.model, len(self.estimate)
-        if getattr(model, "ridge", 0):  # the penalty decides what few people cannot
+        if active_penalties(model):  # the penalty decides what few people cannot
             return small_sample(np.full(size, np.inf))
         if hasattr(model, "_people_per_estimate"):
             return model._correction(model._people_per_estimate()[:size], "sandwich")
@@ -123,6 +124,8 @@ class BootstrapResult:
         """Name the dimensions that restrict the slopes, and wobble too much."""
         model = self.model
         if self.predictor_weights is None or self.loadings is None:
+            return []
+        if active_penalties(model):  # its resamples show stability, and no intervals
             return []
         if hasattr(model, "_fitted_loadings"):
             pattern = model._fitted_loadings()

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from melodic_lib._inputs._same_data import require_same_data
 from melodic_lib._typing import Data
 from melodic_lib.models._predictor_tests import without
+from melodic_lib.models._standard_errors import active_penalties
 
 _CRITERIA = ("deviance", "n_parameters", "aic", "bic")
 _QUASI_CRITERIA = ("qic", "qicu")
@@ -164,7 +165,7 @@ def compare_predictors(
         except ValueError as error:
             raise ValueError(f"Without predictor {name!r}: {error}") from error
     table = compare_models(fits).rename_axis("left_out")
-    if getattr(full, "ridge", 0) or getattr(full, "nuclear", 0):
+    if active_penalties(full):
         return table
     if "qic" not in table:
         table["qic"] = [fit.qic_ for fit in fits.values()]

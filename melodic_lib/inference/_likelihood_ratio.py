@@ -13,6 +13,7 @@ from melodic_lib._inputs._ordinal import read_cutpoints
 from melodic_lib._inputs._same_data import require_same_data
 from melodic_lib._typing import Array
 from melodic_lib.core._probit import GIVEN
+from melodic_lib.models._standard_errors import active_penalties
 
 _ORDER = "Pass the smaller model first, or compare by AIC with compare_models."
 
@@ -131,7 +132,7 @@ def _require_regular_likelihood(model: Any) -> None:
             "of a quasi-likelihood, and differences of it are not chi-square. Use "
             "its wald_tests, which allow for the dependence, or ExtendedStereotype."
         )
-    if getattr(model, "ridge", 0) or getattr(model, "nuclear", 0):
+    if active_penalties(model):
         raise ValueError(
             f"This {name} is penalized, so it does not maximize the likelihood. "
             "Refit it without the penalty."

@@ -47,6 +47,11 @@ def stack_coefficients(
     return pd.Series(np.column_stack([intercepts, slopes]).ravel(), index=index)
 
 
+def active_penalties(model: Any) -> list[str]:
+    """Name the penalties that a model's settings switch on."""
+    return [name for name in ("ridge", "nuclear", "lasso") if getattr(model, name, 0)]
+
+
 class StandardErrors(LikelihoodModel):
     """Base of the likelihood models that have standard errors.
 
@@ -216,8 +221,7 @@ class StandardErrors(LikelihoodModel):
     def _require_errors(self, cov_type: str) -> None:
         check_is_fitted(self)
         check_choice("cov_type", cov_type, COV_TYPES)
-        penalties = [name for name in ("ridge", "nuclear") if hasattr(self, name)]
-        if any(getattr(self, name) for name in penalties):
+        if penalties := active_penalties(self):
             settings = " and ".join(f"{name}=0" for name in penalties)
             raise ValueError(
                 "Penalized estimates are biased towards zero, so the usual tests and "
