@@ -19,6 +19,7 @@ from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Data
 from melodic_lib.core._profiles import Term
 from melodic_lib.models._extended_stereotype import ExtendedStereotype
+from melodic_lib.models._stereotype_problem import read_design
 from melodic_lib.models._terms import term_names
 
 
@@ -170,10 +171,13 @@ class _Search:
         if any(":" in name for name in names):
             extra = [tuple(names[r] for r in term) for term in candidate.extra]
         model = clone(self.template)
-        for argument, terms in candidate.describe(extra).items():
-            model.set_params(**{argument: terms if len(terms) > 1 else terms[0]})
+        for argument, given in candidate.describe(extra).items():
+            model.set_params(**{argument: given if len(given) > 1 else given[0]})
         sample = self.sample.without(candidate.left_out)
-        most = min(model._read_design(sample)[1].pattern.shape)
+        _, terms = read_design(
+            sample, model.effects, model.associations, model.profiles
+        )
+        most = min(terms.pattern.shape)
         return model.set_params(n_components=min(candidate.rank, most)), sample
 
     def _record(self, candidate: _Candidate, fit: ExtendedStereotype) -> float:

@@ -1,7 +1,7 @@
 """The extended stereotype model: a reduced-rank regression of the response profile."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import Any, Self
 
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from sklearn.base import clone
-from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
@@ -19,7 +18,6 @@ from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._majorization import (
     Design,
-    Regression,
     orientation,
     principal_axes,
 )
@@ -27,8 +25,6 @@ from melodic_lib.core._profiles import term_design
 from melodic_lib.core._separation import taking_part
 from melodic_lib.core._stereotype import (
     MultinomialLoss,
-    ProfileFit,
-    ProfileStructure,
 )
 from melodic_lib.models import _stereotype_errors as errors
 from melodic_lib.models._base import SeparationWarning
@@ -36,15 +32,12 @@ from melodic_lib.models._intervals import odds_ratio_table, probability_table
 from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._profile_rule import ProfileRule
 from melodic_lib.models._standard_errors import StandardErrors, stack_coefficients
+from melodic_lib.models._stereotype_problem import problem, read_design, starts
 from melodic_lib.models._terms import (
-    Terms,
     contrast_shares,
     in_order,
-    list_profiles,
     locate,
-    read_effects,
     read_given,
-    read_terms,
     term_names,
 )
 from melodic_lib.plots._canvas import Look
@@ -139,6 +132,10 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
 
     _title = "Extended stereotype model"
     _allows_missing = False
+
+    profiles_: Array
+    #: (1 + P) x J: the intercept and slopes of each profile, in the user's units.
+    _by_profile: Array
     _independent = False
     _flat = 1e-6  # the curvature is shared among many profiles
 
@@ -170,46 +167,35 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
     def _fit(self, sample: Sample, warm: Self | None = None) -> None:
         options = self._solver_options()
         check_number("n_init", self.n_init, 1, whole=True)
-        self.profiles_, self._terms = self._read_design(sample, warm)
+        check_choice("profiles", self.profiles, ("observed", "all"))
+        # A resample keeps the profiles of the sample, so that it fits the same model.
+        which = warm.profiles_ if warm else self.profiles
+        profiles, terms = read_design(sample, self.effects, self.associations, which)
+        self.profiles_, self._terms = profiles, terms
         self._count_parameters(announce=warm is None)
-        fit = self._problem()
+        fit = problem(sample, profiles, terms, self.n_components_)
         design = fit.regression.design
         if warm is None:
-            starts = self._starts(locate(sample.Y, self.profiles_))
+            count = self.n_init if self._restricts_rank() else 1
+            points = starts(sample, profiles, terms, count, self.random_state)
         else:
-            starts = iter([design.whiten(warm._by_profile[0], warm._by_profile[1:])])
-        runs = [(run := copy(fit), run.solve(start, **options)) for start in starts]
+            points = iter([design.whiten(warm._by_profile[0], warm._by_profile[1:])])
+        runs = [(run := copy(fit), run.solve(start, **options)) for start in points]
         fit, solution = runs[self._record_best([solution for _, solution in runs])]
         self._report(design, solution.point)
         move = fit.escape(solution.point) if solution.converged else None
         if move is not None:
             self._warn_of_separation(move)
 
-    def _read_design(
-        self, sample: Sample, warm: Self | None = None
-    ) -> tuple[Array, Terms]:
-        """Return the profiles and the terms that the arguments ask for."""
-        check_choice("profiles", self.profiles, ("observed", "all"))
-        names = sample.responses.names
-        effects = read_effects(self.effects, names, sample.predictors)
-        associations = read_terms(self.associations, names, "associations")
-        # A resample keeps the profiles of the sample, so that it fits the same model.
-        profiles = warm.profiles_ if warm else list_profiles(sample.Y, self.profiles)
-        return profiles, Terms.identify(effects, associations, profiles, names)
-
     def _count_parameters(self, announce: bool) -> None:
         """Settle the rank, name the terms, and report those that were dropped."""
         terms, names = self._terms, self._sample.responses.names
         rank = terms.read_rank(self.n_components, isinstance(self.effects, Mapping))
         self.n_components_ = rank
-        n_predictors, n_effects = terms.pattern.shape
-        n_slopes = (n_predictors + n_effects - rank) * rank
-        if not terms.pattern.all():
-            n_slopes = int(terms.pattern.sum())
-        self.n_parameters_ = len(terms.kept) + n_slopes
+        self.n_parameters_ = terms.count_parameters(rank)
 
         kept = np.array(term_names(terms.kept, names), dtype=object)
-        self.effect_terms_ = kept[:n_effects]
+        self.effect_terms_ = kept[: terms.n_effects]
         self.association_terms_ = kept[terms.order]
         dropped = term_names(terms.unidentified, names)
         self.unidentified_terms_ = np.array(dropped, dtype=object)
@@ -221,43 +207,9 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
                 "coefficients, use terms of lower order."
             )
 
-    def _problem(self) -> ProfileFit:
-        """Return the loss and the structure, in whitened coefficients."""
-        sample, terms, rank = self._sample, self._terms, self.n_components_
-        remedy = "Use fewer predictors or responses."
-        check_size(16 * sample.X.shape[1], len(self.profiles_), "The fit", remedy)
-        loss = MultinomialLoss(locate(sample.Y, self.profiles_))
-        regression = Regression(loss, sample.X, sample.weights)
-        n_effects, span = terms.n_effects if rank else 0, None
-        if not terms.pattern.all():
-            errors.check_coordinates(terms.pattern.size, "effects by predictor", remedy)
-            # The whitened slopes of each allowed pair of a predictor and a term.
-            whitening = np.linalg.inv(regression.design.to_standard)
-            pairs = np.kron(terms.factor[:n_effects, :n_effects], whitening)
-            span = np.linalg.qr(pairs[:, terms.pattern.T.ravel()])[0]
-        structure = ProfileStructure(terms.basis, n_effects, rank, span)
-        return ProfileFit(regression, structure)
-
-    def _starts(self, position: Array) -> Iterator[Array]:
-        """Yield the log counts regressed on W, with no slopes and then random ones."""
-        weights, n_profiles = self._sample.weights, len(self.profiles_)
-        counts = np.bincount(position, weights, n_profiles)
-        counts += counts[counts > 0].min() / 2 * (counts > 0).mean()
-        columns = np.column_stack([np.ones(n_profiles), self._terms.basis])
-        weighted = columns.T * counts
-        fitted = np.linalg.lstsq(weighted @ columns, weighted @ np.log(counts))[0]
-        start = np.zeros((1 + len(self.predictor_names_), n_profiles))
-        start[0] = columns @ fitted
-        yield start
-        if self.n_init > 1 and self._restricts_rank():
-            rng = check_random_state(self.random_state)
-            for _ in range(self.n_init - 1):
-                yield np.vstack([start[0], rng.normal(size=start[1:].shape)])
-
     def _report(self, design: Design, point: Array) -> None:
         """Express the optimum in terms and the user's units, and fix its rotation."""
         terms, n_effects = self._terms, self._terms.n_effects
-        # (1 + P) x J: the intercept and slopes of each profile.
         self._by_profile = design.unwhitening @ point
         own = self._terms.coefficients(self._by_profile)
         self.association_weights_ = own[0, terms.order]

@@ -182,7 +182,7 @@ class PredictorModel(Dimensions, Model):
         unseen = coding.unseen(frame) & used[:, None]
         new = unseen.any(axis=1)
         if 0 < new.sum() < used.sum():  # with nobody left, encode refuses the level
-            names = listed(compress(coding.levels, unseen.any(axis=0)))
+            names = listed(compress(coding.levels, np.any(unseen, axis=0)))
             warn(
                 f"{new.sum()} row(s) have a level of {names} that nobody had in the "
                 "fit, and are left out of the score. To score them, merge rare levels."

@@ -13,19 +13,8 @@ from melodic_lib.core._profiles import observed_profiles, term_design
 from melodic_lib.core._stereotype import spread
 from melodic_lib.models._profile_rule import ProfileRule
 from melodic_lib.models._standard_errors import StandardErrors
+from melodic_lib.models._stereotype_problem import check_coordinates, problem
 from melodic_lib.models._terms import term_names
-
-# Matrices over all coordinates are held several times over, and decomposed.
-_MOST_COORDINATES = 5_000
-
-
-def check_coordinates(count: int, purpose: str, remedy: str) -> None:
-    """Refuse a model with too many coordinates for ``purpose``."""
-    if count > _MOST_COORDINATES:
-        raise ValueError(
-            f"The model has {count:,} implied coefficients, over the limit of "
-            f"{_MOST_COORDINATES:,} for {purpose}. {remedy}"
-        )
 
 
 def minorities(model: Any) -> dict[str, float]:
@@ -60,7 +49,7 @@ def probabilities_at(model: Any, X: Array, estimates: Array) -> Array:
 
 def information(model: Any) -> Information:
     """Return the derivatives at the optimum, for the coefficients in order."""
-    fit = model._problem()
+    fit = problem(model._sample, model.profiles_, model._terms, model.n_components_)
     remedy = "Use bootstrap instead."
     check_coordinates(fit.size, "standard errors", remedy)
     check_size(fit.n_moments, 1, "The information matrix", remedy)

@@ -284,6 +284,12 @@ class Terms:
         check_number("n_components", n_components, 0, most, whole=True, why=why)
         return int(n_components)
 
+    def count_parameters(self, rank: int) -> int:
+        """Return the number of intercepts and of free slopes."""
+        if not self.pattern.all():
+            return len(self.kept) + int(self.pattern.sum())
+        return len(self.kept) + (sum(self.pattern.shape) - rank) * rank
+
     def coefficients(self, by_profile: Array) -> Array:
         """Return the coefficients of the terms, given those of the profiles."""
         return solve_triangular(self.factor, (by_profile @ self.basis).T).T
