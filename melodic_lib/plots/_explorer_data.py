@@ -106,7 +106,8 @@ def _predictor(model: Any, geometry: Geometry, predictor: Predictor) -> dict[str
     }
     if predictor.span is None:
         counts = [geometry.weights @ (observed == row).all(axis=1) for row in rows]
-        levels = [words.value(name, value) for value in predictor.values]
+        flag = name in model._sample.predictors.flags
+        levels = [words.value(name, bool(v) if flag else v) for v in predictor.values]
         return entry | {"levels": levels, "start": int(np.argmax(counts))}
     entry["ends"] = np.outer(predictor.span - means, weights).tolist()
     values = np.unique(observed)

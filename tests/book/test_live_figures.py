@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, ndtr
 
+from melodic_lib import Melodic
 from melodic_lib.data import load_coalminers
 from tools.notebooks import ROOT, chapters
 
@@ -93,6 +94,21 @@ def test_the_probit_figure_gives_normal_areas(visit):
     page.mouse.move(mark["x"] + mark["width"] / 2, mark["y"])
     page.mouse.up()
     check(-2, 1.9, 1.9, 3)
+
+
+def test_the_drug_map_gives_predict_proba(visit, drugs):
+    figure = visit("melodic/biplot").locator("melodic-map")
+    figure.get_by_label("age").press("Home")
+    figure.get_by_label("gender").select_option("female")
+    figure.get_by_label("sensation seeking").fill("1.5")
+    person = drugs.X.iloc[:1] * 0  # the other sliders start at zero
+    person["age"], person["gender"] = drugs.X.age.min(), drugs.X.gender.max()
+    person["sensation seeking"] = 1.5
+    shown = figure.locator(".bar").evaluate_all("bars => bars.map(bar => +bar.value)")
+    expected = Melodic(2).fit(drugs.X, drugs.Y).predict_proba(person)[0]
+    assert shown == pytest.approx(
+        expected, abs=1e-5
+    )  # the stored fit against a new one
 
 
 def tagged():

@@ -99,7 +99,7 @@ def person_on(figure):
     values = {
         n: figure.get_by_label(n).input_value() for n in ("born", "stress", "work")
     }
-    smokes = figure.get_by_label("smokes").evaluate("menu => menu.selectedIndex")
+    smokes = figure.get_by_label("smokes").input_value() == "yes"
     return pd.DataFrame([values | {"smokes": smokes}]).astype(
         {"born": int, "stress": float}
     )
@@ -124,7 +124,7 @@ def test_the_bars_are_predict_proba(name, data, browser, tmp_path):
         )
         page.get_by_label("born").fill("1951")
         page.get_by_label("stress").fill("1.7")
-        page.get_by_label("smokes").select_option(index=1)
+        page.get_by_label("smokes").select_option("yes")
         page.get_by_label("work").select_option("none")
         after = probabilities(page)
         assert after == pytest.approx(model.predict_proba(person)[0], abs=1e-10)
