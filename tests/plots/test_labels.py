@@ -105,7 +105,7 @@ def test_the_small_tables_and_the_nesda_stand_in():
     check(ax, ["none", "all", "panic disorder", "gender: female", "neuroticism"])
 
 
-@pytest.mark.parametrize("model", [Melodic(), ProbitRegression(2)], ids=str)
+@pytest.mark.parametrize("model", [Melodic(), ExtendedStereotype(2, 1, 1)], ids=str)
 def test_a_separated_response(model):
     X, Y = simulate(2, 3)
     with pytest.warns(SeparationWarning):
