@@ -18,7 +18,13 @@ from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).resolve().parents[1]
 _FOLDER = ROOT / "_build" / "oldest"
-_TESTS = ["--numprocesses=auto", "--ignore=tests/book", "tests", "melodic_lib"]
+_TESTS = [
+    "--numprocesses=auto",
+    "--ignore=tests/book",
+    "--ignore=tests/tools",
+    "tests",
+    "melodic_lib",
+]
 
 
 def lower_bounds() -> dict[str, str]:
