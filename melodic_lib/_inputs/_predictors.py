@@ -242,8 +242,11 @@ def _constant(names: list[Any]) -> ValueError:
     )
 
 
-def check_variation(X: Array, names: list[str]) -> None:
-    """Refuse predictors that are constant, or beyond the range of arithmetic."""
+def check_variation(X: Array, names: list[str]) -> Array:
+    """Refuse predictors that are constant, or beyond the range of arithmetic.
+
+    Return the lowest and highest value of each, as the rows of a P x 2 array.
+    """
     low, high = X.min(axis=0), X.max(axis=0)
     size = np.maximum(np.abs(low), np.abs(high))
     if (extreme := (size > 1e100) | ((size > 0) & (size < 1e-100))).any():
@@ -253,6 +256,7 @@ def check_variation(X: Array, names: list[str]) -> None:
         )
     if (constant := high - low <= 1e-13 * size).any():
         raise _constant(list(np.array(names)[constant]))
+    return np.column_stack([low, high])
 
 
 def check_independence(X: Array, weights: Array, names: list[str], remedy: str) -> None:

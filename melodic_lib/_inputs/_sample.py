@@ -89,7 +89,7 @@ class Sample:
         else:
             coding = PredictorCoding.learn(predictors, has_names(X))
             matrix = coding.encode(predictors)
-            check_variation(matrix, coding.names)
+        ranges = check_variation(matrix, coding.names)
         if one_scale:
             levels, codes = ResponseCoding.learn_one_scale(responses, has_names(Y))
         else:
@@ -108,17 +108,16 @@ class Sample:
             n_dropped,
             gaps,
         )
-        for doubt in (doubts := sample._find_doubts()):
+        for doubt in (doubts := sample._find_doubts(ranges)):
             warn(doubt)
         return replace(sample, doubts=doubts)
 
-    def _find_doubts(self) -> tuple[str, ...]:
+    def _find_doubts(self, ranges: Array) -> tuple[str, ...]:
         """Point out values that look like a code for no answer."""
         found = {}
-        low, high = self.X.min(axis=0), self.X.max(axis=0)
-        columns = zip(self.predictors.names, self.X.T, low, high, strict=True)
-        for name, column, *extremes in columns:
-            if may_hold_codes(column, *extremes):
+        columns = zip(self.predictors.names, self.X.T, ranges, strict=True)
+        for name, column, (low, high) in columns:
+            if may_hold_codes(column, low, high):
                 found[name] = detached_codes(column, self.weights)
         for (name, levels), codes in zip(
             self.responses.levels.items(), self.Y.T, strict=True
