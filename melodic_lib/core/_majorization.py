@@ -40,7 +40,7 @@ def row_blocks(n_rows: int, n_columns: int) -> Iterator[slice]:
 class Loss(Protocol):
     """Minus the log-likelihood of each row, as a function of its linear predictor."""
 
-    #: kappa: no eigenvalue of a row's Hessian exceeds it.
+    #: The bound kappa. No eigenvalue of a row's Hessian exceeds it.
     curvature: float
 
     def evaluate(self, theta: Array, rows: slice) -> tuple[Array, Array]:
@@ -306,7 +306,7 @@ class Solution:
     point: Array
     #: The loss at the start and after each iteration.
     losses: Array
-    #: Passes over the data: for the loss, rejected leaps included, and for Hessians.
+    #: Passes over the data, those for rejected leaps and for Hessians included.
     n_passes: int
     converged: bool
 

@@ -50,7 +50,7 @@ class Interval(NamedTuple):
     upper: Array
     #: Minus the log of the interval's probability.
     loss: Array
-    #: The conditional density at each end: phi(end) / probability.
+    #: The conditional density at each end, phi(end) / probability.
     at_lower: Array
     at_upper: Array
     #: E(Z), which is minus the derivative of the loss by theta.

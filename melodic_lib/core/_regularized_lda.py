@@ -147,7 +147,7 @@ def parted(paths: Paths, first: int, second: int) -> Array:
 # An algorithm that descends
 
 
-def _procrustes(products: Products, D: Array) -> Array:
+def procrustes(products: Products, D: Array) -> Array:
     """Return the B that maximizes tr B'CD, with zero columns where D has them."""
     alive = D.any(axis=0)
     P, _, Qt = np.linalg.svd(products.cross @ D[:, alive], full_matrices=False)
@@ -166,8 +166,8 @@ def lasso_bounds(products: Products) -> Array:
 def lasso_majorize(
     products: Products, penalty: float, kappa: Array, D: Array
 ) -> tuple[float, Array]:
-    """Return |XB - GZD|^2 / 2N + penalty |D| at the best B, and the next target."""
-    pull = products.cross.T @ _procrustes(products, D)
+    """Return the penalized loss per person at the best B, and the next target."""
+    pull = products.cross.T @ procrustes(products, D)
     gradient = products.gram @ D - pull
     squares = D.shape[1] + np.vdot(D, gradient - pull)
     # [eq-jlda-lasso] The loss, with its penalty.
@@ -223,7 +223,7 @@ def lasso_paths(
             D, positions = D[:, alive], positions[alive]
             if not (m := len(positions)):
                 break
-            paths.B[s, k, :, :m], paths.D[s, k, :, :m] = _procrustes(sample, D), D
+            paths.B[s, k, :, :m], paths.D[s, k, :, :m] = procrustes(sample, D), D
             paths.n_dimensions[s, k], paths.last_position[s, k] = m, positions[-1]
     return paths
 

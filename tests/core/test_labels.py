@@ -12,7 +12,7 @@ SOURCES = {
     for path in sorted((ROOT / "melodic_lib" / "core").glob("_[a-z]*.py"))
 }
 #: Files that serve several derivations, and follow none.
-TOOLS = {"_covariance.py", "_score_test.py", "_profiles.py", "_separation.py"}
+TOOLS = {"_profiles.py", "_separation.py"}
 LABEL = re.compile(r"(?<![\w-])eq-[\w-]*\w")
 
 
@@ -37,3 +37,9 @@ def test_every_derivation_cites_its_equations_in_the_one_form(name):
     cited = re.findall(r"^ *# \[(eq-[\w-]+)\] ", SOURCES[name], re.MULTILINE)
     assert cited
     assert cited == LABEL.findall(SOURCES[name])
+
+
+def test_the_reference_page_shows_every_file():
+    page = (ROOT / "book" / "reference" / "api_core.md").read_text(encoding="utf-8")
+    shown = re.findall(r"automodule:: melodic_lib\.core\.(\w+)", page)
+    assert sorted(f"{name}.py" for name in shown) == sorted(SOURCES)
