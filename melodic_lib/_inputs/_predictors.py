@@ -17,6 +17,7 @@ from melodic_lib._inputs._columns import (
     lookalikes,
 )
 from melodic_lib._typing import Array, Data
+from melodic_lib.core._majorization import row_blocks
 
 #: A number with a decimal comma, a currency or a per cent sign.
 _AMOUNT = re.compile(r"-?[€$£]? ?\d[\d.,]* ?[%€]?")
@@ -267,9 +268,10 @@ def check_independence(X: Array, weights: Array, names: list[str], remedy: str) 
             f"Too few rows: {n_rows} sample(s) cannot determine an intercept and "
             f"{n_predictors} slopes. Use fewer predictors{remedy}."
         )
-    centred = X - weights @ X / weights.sum()
-    centred *= np.sqrt(weights)[:, None]
-    products = centred.T @ centred
+    mean, products = weights @ X / weights.sum(), np.zeros((n_predictors,) * 2)
+    for rows in row_blocks(n_rows, n_predictors):
+        centred = (X[rows] - mean) * np.sqrt(weights[rows, None])
+        products += centred.T @ centred
     scale = np.sqrt(np.diag(products))
     values, vectors = np.linalg.eigh(products / np.outer(scale, scale))
     if (null := values < 1e-11).any():
