@@ -17,6 +17,7 @@ from melodic_lib.core._majorization import (
     principal_axes,
 )
 from melodic_lib.core._melodic import NEWTON_PREDICTORS, LogisticLoss, expand
+from melodic_lib.core._penalties import FewPredictors
 from melodic_lib.core._tangent import count_free_slopes
 from melodic_lib.models._distance import DistanceModel
 
@@ -60,6 +61,12 @@ class Melodic(DistanceModel):
     missing_predictors : {"error", "drop"}
         ``"drop"`` leaves out the people who lack a predictor, and predicts NaN for
         them. ``n_dropped_`` counts them, and ``rows_used_`` flags the rows fitted.
+    lasso : float
+        Adds ``lasso`` times the length of each predictor's standardized slopes, over
+        all responses, to the loss per person. That removes weak predictors from the
+        map, and allows more predictors than people. Each dummy column is kept or
+        removed on its own. ``n_components`` is then an upper limit. Not available
+        with ``structure`` or ``nuclear``.
 
     Attributes
     ----------
@@ -76,7 +83,7 @@ class Melodic(DistanceModel):
         The paper's K = -D / 2, and the midpoints L.
     deviance_, n_parameters_, aic_, bic_ : float
         The fit. The count is the dimension of the model, which is smaller than the
-        paper's. It ignores the shrinkage of a penalty.
+        paper's. It leaves out what a penalty removes, and ignores the shrinkage.
     loss_curve_ : ndarray
         The deviance, plus twice any penalty, at each iterate from the start on.
     n_iter_, n_passes_, converged_
@@ -112,6 +119,7 @@ class Melodic(DistanceModel):
         tol: float = 1e-7,
         max_iter: int = 10_000,
         missing_predictors: str = "error",
+        lasso: float = 0.0,
     ) -> None:
         self.n_components = n_components
         self.structure = structure
@@ -123,6 +131,13 @@ class Melodic(DistanceModel):
         self.tol = tol
         self.max_iter = max_iter
         self.missing_predictors = missing_predictors
+        self.lasso = lasso
+
+    def _check_predictors(self, sample: Sample) -> None:
+        check_number("ridge", self.ridge, 0)
+        check_number("lasso", self.lasso, 0)
+        if not self.lasso:
+            super()._check_predictors(sample)
 
     def _regression(self, sample: Sample) -> Regression:
         return Regression(LogisticLoss(sample.Y), sample.X, sample.weights, self.ridge)
@@ -131,6 +146,9 @@ class Melodic(DistanceModel):
         check_number("nuclear", self.nuclear, 0)
         check_number("n_init", self.n_init, 1, whole=True)
         regression = self._regression(sample)
+        if self.lasso:
+            self._fit_lasso(regression, warm)
+            return
         fit = self._fit_free if self.structure is None else self._fit_structure
         coef, weights, loadings = fit(regression, warm)
         if self.ridge or self.nuclear:
@@ -151,13 +169,42 @@ class Melodic(DistanceModel):
         newton = None if plain else partial(expand, rank)
         solution = solve(regression, structure, start, newton, **self._solver_options())
         self._record(solution)
-        weights, loadings = principal_axes(solution.point[1:], rank)
-        if self.nuclear:
+        return solution.point, *self._free_axes(solution.point, rank)
+
+    def _fit_lasso(self, regression: Regression, warm: Self | None) -> None:
+        """Fit and report standardized slopes, whose zeros whitening would blur."""
+        if self.nuclear or self.structure is not None:
+            raise ValueError(
+                "lasso cannot be combined with nuclear or structure. Set lasso=0, or "
+                "set nuclear=0 and structure=None."
+            )
+        design, start = regression.design, self._start(regression, warm)
+        if warm is not None:
+            start[1:] = (warm.coef_ * design.scale).T
+        rank = self._count_dimensions(self.n_components)
+        structure = FewPredictors(design, rank, self.lasso / LogisticLoss.curvature)
+        solution = solve(regression, structure, start, **self._solver_options())
+        self._record(solution)
+        coef = structure.coefficients(solution.point)
+        self.deviance_ = 2 * regression.evaluate(coef)[0]
+        self.coef_ = solution.point[1:].T / design.scale
+        self.intercept_ = coef[0] - self.coef_ @ design.mean
+
+        weights, loadings = self._free_axes(coef, rank)
+        n_kept = int(self.coef_.any(axis=0).sum())
+        self.n_parameters_ = len(loadings) + count_free_slopes(n_kept, self.structure_)
+        self._identify(regression, coef[0], weights, loadings)
+        self.predictor_weights_ = self.coef_.T @ np.linalg.pinv(self.loadings_.T)
+
+    def _free_axes(self, coef: Array, rank: int) -> tuple[Array, Array]:
+        """Return B and D, without the dimensions that a penalty has emptied."""
+        weights, loadings = principal_axes(coef[1:], rank)
+        if self.nuclear or self.lasso:
             kept = np.linalg.norm(loadings, axis=0) > 1e-10
             weights, loadings = weights[:, kept], loadings[:, kept]
         self.structure_ = np.ones(loadings.shape, dtype=bool)
         self._dimension_names: list[str] = []
-        return solution.point, weights, loadings
+        return weights, loadings
 
     def _fit_structure(
         self, regression: Regression, warm: Self | None
