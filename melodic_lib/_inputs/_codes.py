@@ -159,7 +159,8 @@ def _stands_apart(codes: Array, scale: Array, at_codes: float, at_edge: float) -
         return scale[0] == 1 and gap >= 7  # a box that is ticked or not
     if gap >= 7 and gap > 3 * width:
         return True
-    if codes[-1] < 0 <= scale[0] and (gap >= 6 or width > 200):
+    far_from_zero = codes[-1] <= -7 or scale[0] >= 10 or np.median(scale) > 200
+    if codes[-1] < 0 <= scale[0] and far_from_zero:
         return True  # near, but on the wrong side of zero
     if codes[0] in (6, 7) and gap < 3:
         return False  # few people do a thing on six days of the week

@@ -59,6 +59,8 @@ def test_numbered_labels_are_ordered_by_their_numbers():
         (RATING - 1, [-9]),
         (RATING % 2, [9]),
         (AGES, [999]),
+        (AGES, [-1]),
+        (AGES - 21, [999]),
         (AGES, [99] * 6),
         (AGES + 0.5, [-9]),
         ((AGES - 18) * 1000, [-1]),
