@@ -1,7 +1,8 @@
 """Two ways to hurry the driver: Newton's method, and a sketch of a large sample.
 
 Both belong to the chapter "Majorization". Each only proposes leaps, which the driver
-takes if they lower the loss, and neither has a say in when it has converged.
+takes if they lower the loss, and neither has a say in when it has converged. At the
+end stands a quasi-Newton descent, for small problems that do not involve the rows.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
 from melodic_lib._typing import Array
 from melodic_lib.core._majorization import (
@@ -154,3 +156,26 @@ def solve(
         accelerators.insert(0, Sketch(regression, size, structure, expand))
     majorize = partial(_majorize, regression, structure)
     return minimize(majorize, structure, start, accelerators=accelerators, **options)
+
+
+# Small problems, in which plain steps would crawl
+
+
+def descend(
+    function: Callable[..., tuple[float, Array]], start: Array, *data: Any
+) -> tuple[float, Array]:
+    """Return the value and the place of a local minimum, by L-BFGS from ``start``.
+
+    ``function(point, *data)`` gives a value, and a gradient in the point's shape.
+    """
+
+    def flattened(point: Array) -> tuple[float, Array]:
+        value, gradient = function(point.reshape(start.shape), *data)
+        return value, gradient.ravel()
+
+    # Go on until the value stops falling: along a flat valley it falls very little.
+    options = {"ftol": 0, "gtol": 1e-10, "maxiter": 1000, "maxcor": 30}
+    found = optimize.minimize(
+        flattened, start.ravel(), jac=True, method="L-BFGS-B", options=options
+    )
+    return float(found.fun), found.x.reshape(start.shape)

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from melodic_lib._typing import Array
+from melodic_lib.core._acceleration import descend
 from melodic_lib.core._probit import Regime, Rule, interval
 
 _MOST_STEPS = 200
@@ -118,6 +119,9 @@ class Factors(RowRule):
 
     # Rounds of alternating least squares per projection. They do not touch the rows.
     _ROUNDS = 10
+    # With a factor too many, very different loadings fit almost equally well, and each
+    # round moves nearly as far as the last. Above this ratio, quasi-Newton takes over.
+    _CRAWL = 0.95
 
     def __init__(self, regime: Regime, penalty: float, rank: int) -> None:
         super().__init__(regime, penalty)
@@ -137,26 +141,46 @@ class Factors(RowRule):
         basis, root = np.linalg.qr(columns)
         basis, root = basis[:, first:], root[first:, first:]
 
-        common, unique = self.loadings(current)
-        if not unique.any():  # the first step starts from the principal components
+        both = np.column_stack(self.loadings(current))
+        if not both[:, -1].any():  # the first step starts from the principal components
             _, values, right = np.linalg.svd(root)
             parts = right.T * values
-            common = parts[:, : self.rank]
-            unique = np.linalg.norm(parts[:, self.rank :], axis=1)
+            both[:, :-1] = parts[:, : self.rank]
+            both[:, -1] = np.linalg.norm(parts[:, self.rank :], axis=1)
+        moves = []
         for _ in range(self._ROUNDS):
-            # Procrustes: the best orthonormal [U Xi] for these loadings.
-            both = np.hstack([root @ common, root * unique])
-            left, _, right = np.linalg.svd(both, full_matrices=False)
-            scores = left @ right
-            # Regression: the best loadings for these scores.
-            products = root.T @ scores
-            common, unique = products[:, : self.rank], products.diagonal(self.rank)
-        # Once more, so that theta has exactly the covariance of the last loadings.
-        both = np.hstack([common, np.diag(unique)])
-        left, _, right = np.linalg.svd(root @ both, full_matrices=False)
-        # [eq-probit-factors] Theta = [U Xi] [D Psi]'.
-        theta = basis @ (left @ right @ both.T) / scale
-        return np.append(theta, np.column_stack([common, unique]))
+            moves.append(_misfit(both, root)[1])
+            both = both - moves[-1]
+        if np.linalg.norm(moves[-1]) > self._CRAWL * np.linalg.norm(moves[-2]):
+            both = descend(_misfit, both, root)[1]
+        # [eq-probit-factors] Theta = [U Xi] [D Psi]', with exactly their covariance.
+        scores, loadings = _procrustes(both, root)
+        return np.append(basis @ (scores @ loadings.T) / scale, both)
+
+
+def _procrustes(both: Array, root: Array) -> tuple[Array, Array]:
+    """Return the best orthonormal [U Xi] within the span of H, and [D Psi].
+
+    ``both`` is D, with the diagonal of Psi as its last column.
+    """
+    loadings = np.hstack([both[:, :-1], np.diag(both[:, -1])])
+    left, _, right = np.linalg.svd(root @ loadings, full_matrices=False)
+    return left @ right, loadings
+
+
+def _misfit(both: Array, root: Array) -> tuple[float, Array]:
+    """Return half the squared distance from H to the best theta, and its gradient.
+
+    The loadings less this gradient are the regression of H on the best factors. So
+    subtracting it is one round of alternating least squares.
+    """
+    scores, loadings = _procrustes(both, root)
+    inside = scores @ loadings.T
+    outside = loadings.T - scores.T @ inside  # zero unless H has dependent columns
+    value = ((inside - root) ** 2).sum() + (outside**2).sum()
+    products, rank = root.T @ scores, both.shape[1] - 1
+    regression = np.column_stack([products[:, :rank], products.diagonal(rank)])
+    return float(value) / 2, both - regression
 
 
 # The scores of single rows

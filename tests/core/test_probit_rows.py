@@ -6,7 +6,13 @@ from numpy.testing import assert_allclose
 
 from melodic_lib.core._probit import REGIMES, ProbitLoss, Regime, Relaxation, Rule
 from melodic_lib.core._probit_regression import Linear
-from melodic_lib.core._probit_rows import Additive, Components, Factors, RowEffects
+from melodic_lib.core._probit_rows import (
+    Additive,
+    Components,
+    Factors,
+    RowEffects,
+    _misfit,
+)
 
 N, R = 90, 5
 GIVEN = np.array([-1.0, 0.1, 1.4])
@@ -103,8 +109,8 @@ def test_derivatives_of_regression_and_thresholds(kind, intercepts):
 
     def loss(point):
         gamma, parameters = problem.unpack(point)
-        at = LOSS.at(regime.thresholds(gamma)).derivatives(rule.theta(parameters))
-        return at.value + rule.penalty(parameters)
+        value = LOSS.at(regime.thresholds(gamma)).summed(rule.theta(parameters))[0]
+        return value + rule.penalty(parameters)
 
     _, gradient, hessian, bending = rule.derivatives(*problem.unpack(point))
     assert_allclose(gradient, differences(loss, point), atol=1e-5)
@@ -121,12 +127,13 @@ def test_derivatives_of_the_rules_with_row_parameters(name, kind, intercepts):
     gamma, parameters = problem.unpack(problem.solve(solver="mm", max_iter=1).point)
     theta = rule.theta(parameters)
 
-    def at(gamma, theta=theta):
-        return LOSS.at(regime.thresholds(gamma)).derivatives(theta)
+    def value(gamma, theta=theta):
+        return LOSS.at(regime.thresholds(gamma)).summed(theta)[0]
 
+    at = LOSS.at(regime.thresholds(gamma)).derivatives(theta)
     if len(gamma):
-        numerical = differences(lambda g: at(g).value, gamma)
-        gradient = at(gamma).by_thresholds @ regime.jacobian(gamma)
+        numerical = differences(value, gamma)
+        gradient = at.by_thresholds @ regime.jacobian(gamma)
         assert_allclose(gradient, numerical, atol=1e-5)
 
     # Along any move of the parameters, the bound has the slope of the penalized loss.
@@ -135,9 +142,9 @@ def test_derivatives_of_the_rules_with_row_parameters(name, kind, intercepts):
 
     def loss(step):
         moved = parameters + step * move
-        return at(gamma, rule.theta(moved)).value + rule.penalty(moved)
+        return value(gamma, rule.theta(moved)) + rule.penalty(moved)
 
-    target = rule.target(parameters, at(gamma).by_theta)
+    target = rule.target(parameters, at.by_theta)
     if name == "additive":  # its two margins both hold the grand mean
         target[N:] -= target[N:].mean()
     slope = (
@@ -158,6 +165,15 @@ def test_newton_stays_ordered_from_a_bad_start(kind, spread):
     assert solution.converged
     assert (np.diff(solution.losses) <= 1e-9).all()
     assert_allclose(solution.losses[-1], problem.solve().losses[-1])
+
+
+@pytest.mark.parametrize("independent", [R, R - 1])
+def test_the_misfit_of_factors_has_the_gradient_that_it_gives(independent):
+    rng = np.random.default_rng(4)
+    root, both = rng.normal(size=(R, R)), rng.normal(size=(R, 3))
+    root[independent:] = 0
+    numerical = differences(lambda b: _misfit(b.reshape(R, 3), root)[0], both.ravel())
+    assert_allclose(_misfit(both, root)[1].ravel(), numerical, atol=1e-6)
 
 
 def test_factor_projection_yields_orthonormal_factors():
