@@ -11,7 +11,6 @@ from melodic_lib.inference._comparison import (
     compare_predictors,
 )
 from melodic_lib.inference._likelihood_ratio import likelihood_ratio_test
-from melodic_lib.inference._polychoric import polychoric
 from melodic_lib.inference._stereotype_selection import select_stereotype
 from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._discrete_normal import DiscreteNormal
@@ -19,6 +18,7 @@ from melodic_lib.models._extended_stereotype import ExtendedStereotype
 from melodic_lib.models._joint_lda import JointLDA
 from melodic_lib.models._logistic_distance import LogisticDistance
 from melodic_lib.models._melodic import Melodic
+from melodic_lib.models._polychoric import polychoric
 from melodic_lib.models._probit_additive import ProbitAdditive
 from melodic_lib.models._probit_factor_analysis import ProbitFactorAnalysis
 from melodic_lib.models._probit_item_analysis import ProbitItemAnalysis

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Summary, Table
+from melodic_lib._inputs._arguments import check_choice
 from melodic_lib._inputs._callers import warn
 from melodic_lib._inputs._columns import as_frame
 from melodic_lib._inputs._responses import Kind
@@ -18,6 +19,7 @@ from melodic_lib._inputs._sample import (
     require_complete,
 )
 from melodic_lib._typing import Array, Data
+from melodic_lib.core._rotation import ROTATIONS, rotate
 
 INTERCEPT = "(intercept)"
 
@@ -189,6 +191,8 @@ class Dimensions(TransformerMixin):
     n_components_: int
     loadings_: Array
     response_names_: Array
+    #: Whether the fit leaves its axes free to turn, unless a structure ties them down.
+    _turns: ClassVar[bool] = True
 
     @property
     def dimension_names_(self) -> Array:
@@ -209,10 +213,80 @@ class Dimensions(TransformerMixin):
     def _by_dimension(self, values: Array, names: Any) -> pd.DataFrame:
         return pd.DataFrame(values, list(names), list(self.dimension_names_))
 
-    def loading_table(self) -> pd.DataFrame:
-        """Return ``loadings_`` with names: responses or terms x dimensions."""
+    def loading_table(self, *, rotation: str | None = None) -> pd.DataFrame:
+        """Return ``loadings_`` with names: responses or terms x dimensions.
+
+        Parameters
+        ----------
+        rotation : {"varimax", "oblimin"}, optional
+            Turn the axes so that each row loads on few of them. Oblimin lets the
+            dimensions correlate: see :meth:`factor_correlations`. The fit, its scores
+            and its biplot stay as they are.
+        """
         check_is_fitted(self)
-        return self._by_dimension(self.loadings_, self._loading_names())
+        loadings = self.loadings_
+        if rotation is not None:
+            loadings = loadings @ np.linalg.inv(self.rotation_matrix(rotation)).T
+        return self._by_dimension(loadings, self._loading_names())
+
+    def _loadings_to_rotate(self) -> Array:
+        return self.loadings_[np.array(self._loading_names()) != INTERCEPT]
+
+    def _score_correlations(self) -> Array:
+        return np.eye(self.n_components_)
+
+    def rotation_matrix(self, rotation: str) -> Array:
+        """Return the matrix by which to multiply scores, to get the rotated scores.
+
+        Parameters
+        ----------
+        rotation : {"varimax", "oblimin"}
+            As in :meth:`loading_table`.
+
+        Examples
+        --------
+        >>> from melodic_lib import ProbitPCA
+        >>> from melodic_lib.data import load_alcohol
+        >>> data = load_alcohol()
+        >>> model = ProbitPCA(2).fit(data.Y, data.weights)
+        >>> scores = model.scores_ @ model.rotation_matrix("oblimin")
+        >>> loadings = model.loading_table(rotation="oblimin").to_numpy()
+        >>> np.allclose(scores @ loadings.T, model.theta_)
+        True
+        """
+        check_is_fitted(self)
+        check_choice("rotation", rotation, list(ROTATIONS))
+        if not (self._turns and np.all(getattr(self, "structure_", True))):
+            raise ValueError(
+                f"The axes of this {type(self).__name__} are fixed by the zeros in its "
+                "loadings or weights, which a rotation would undo. Leave rotation out."
+            )
+        root = np.linalg.cholesky(self._score_correlations())
+        axes = rotate(self._loadings_to_rotate() @ root, rotation)
+        return np.linalg.solve(root.T, axes)
+
+    def factor_correlations(self, rotation: str = "oblimin") -> pd.DataFrame:
+        """Return the correlations between the dimensions of a rotated loading table.
+
+        Parameters
+        ----------
+        rotation : {"oblimin", "varimax"}
+            As in :meth:`loading_table`. Varimax keeps the dimensions uncorrelated.
+
+        Examples
+        --------
+        >>> from melodic_lib import ProbitPCA
+        >>> from melodic_lib.data import load_alcohol
+        >>> data = load_alcohol()
+        >>> model = ProbitPCA(2).fit(data.Y, data.weights)
+        >>> model.factor_correlations().round(1)
+                     dimension 1  dimension 2
+        dimension 1          1.0          0.5
+        dimension 2          0.5          1.0
+        """
+        axes = self.rotation_matrix(rotation)
+        correlations = axes.T @ self._score_correlations() @ axes
+        return self._by_dimension(correlations, self.dimension_names_)
 
 
 def blank_rows(result: Any, rows: Array) -> Any:

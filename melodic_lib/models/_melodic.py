@@ -74,7 +74,8 @@ class Melodic(DistanceModel):
         The implied logistic regressions, in the predictors' own units.
     predictor_weights_ : ndarray, predictors x dimensions
         B, in the predictors' own units. Scores have mean 0 and variance 1, and
-        without a ``structure`` they are uncorrelated and ordered by importance.
+        without a ``structure`` they are ordered by importance. They are uncorrelated
+        too, unless there is a ``ridge``.
     category_points_ : ndarray, responses x 2 x dimensions
         V: the points of category 0 and category 1.
     loadings_ : ndarray, responses x dimensions
@@ -138,6 +139,11 @@ class Melodic(DistanceModel):
         check_number("lasso", self.lasso, 0)
         if not self.lasso:
             super()._check_predictors(sample)
+
+    def _score_correlations(self) -> Array:
+        # A ridge makes the dimensions orthogonal in its own metric, not the people's.
+        products = (self.scores_.T * self._sample.weights) @ self.scores_
+        return np.where(np.eye(len(products)), 1, products / self.n_people_)
 
     def _regression(self, sample: Sample) -> Regression:
         return Regression(LogisticLoss(sample.Y), sample.X, sample.weights, self.ridge)

@@ -169,6 +169,10 @@ class ProbitModel(LikelihoodModel):
         check_is_fitted(self)
         return [t - a for t, a in zip(self.thresholds_, self.intercept_, strict=True)]
 
+    def _probit_cuts(self) -> list[Array]:
+        """Return the same in units of the error's standard deviation."""
+        return self._cuts()
+
     def _cut_names(self) -> pd.MultiIndex:
         names = [
             (name, f"{low} | {high}")
@@ -180,7 +184,7 @@ class ProbitModel(LikelihoodModel):
     def _ends(self, Y: Array) -> tuple[Array, Array]:
         """Return the thresholds below and above coded responses."""
         loss = ProbitLoss(Y, np.ones(len(Y)), self._sample.responses.n_levels)
-        return loss.ends(np.concatenate(self._cuts()))
+        return loss.ends(np.concatenate(self._probit_cuts()))
 
     def _log_likelihood(
         self, theta: Callable[[Array], Array], Y: Array, weights: Array
@@ -206,13 +210,13 @@ class ProbitModel(LikelihoodModel):
         return self._log_likelihood(theta, codes[weights > 0], weights[weights > 0])
 
     def _probabilities(self, theta: Array) -> Array | list[Array]:
-        tables = list(map(category_probabilities, theta.T, self._cuts()))
+        tables = list(map(category_probabilities, theta.T, self._probit_cuts()))
         if all(table.shape[1] == 2 for table in tables):  # as in the yes/no models
             return np.column_stack([table[:, 1] for table in tables])
         return tables if len(tables) > 1 else tables[0]
 
     def _likeliest(self, theta: Array) -> Array:
-        tables = map(category_probabilities, theta.T, self._cuts())
+        tables = map(category_probabilities, theta.T, self._probit_cuts())
         codes = np.column_stack([table.argmax(axis=1) for table in tables])
         return self._sample.responses.decode(codes)
 
@@ -237,7 +241,7 @@ class ProbitModel(LikelihoodModel):
         -------
         matplotlib Axes
         """
-        cuts, levels = self._cuts(), self._sample.responses.levels
+        cuts, levels = self._probit_cuts(), self._sample.responses.levels
         name = next(iter(levels)) if response is None else str(response)
         check_choice("response", name, list(levels))
         return category_curves(ax, name, levels[name], cuts[list(levels).index(name)])

@@ -91,14 +91,17 @@ class RowModel(Dimensions, ProbitModel):
         thresholds = problem.regime.thresholds(problem.unpack(point)[0])
         return not self._fit_rows(*problem.regime.loss.ends(thresholds))[1].all()
 
-    def _fit(self, sample: Sample, warm: Self | None = None) -> None:
-        if self.penalty != "auto":
-            check_number("penalty", self.penalty, 0, why='Or leave it at "auto".')
+    def _check_responses(self, sample: Sample) -> None:
         if sample.Y.shape[1] < 2:
             raise ValueError(
                 f"{type(self).__name__} needs at least two responses, but Y has 1 "
                 "feature(s). For one response use DiscreteNormal or ProbitRegression."
             )
+
+    def _fit(self, sample: Sample, warm: Self | None = None) -> None:
+        if self.penalty != "auto":
+            check_number("penalty", self.penalty, 0, why='Or leave it at "auto".')
+        self._check_responses(sample)
         regime = self._regime()
         rule = self._rule(regime)
         remedy = "Merge identical rows and pass their counts as sample_weight."

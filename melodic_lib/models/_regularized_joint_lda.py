@@ -86,6 +86,7 @@ class RegularizedJointLDA(DiscriminantModel):
     """
 
     _title = "Regularized joint linear discriminant analysis"
+    _turns = False
 
     def __init__(
         self,

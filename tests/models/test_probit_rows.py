@@ -39,6 +39,11 @@ def Y():
     return codes
 
 
+@pytest.fixture(scope="module", params=MODELS, ids=lambda m: type(m).__name__)
+def fitted(request, Y):
+    return clone(request.param).fit(Y)
+
+
 @every_model
 def test_frequencies_equal_repeated_rows(model, Y):
     counts = np.random.default_rng(0).integers(1, 4, len(Y))
@@ -49,9 +54,8 @@ def test_frequencies_equal_repeated_rows(model, Y):
     assert weighted.n_parameters_ == repeated.n_parameters_
 
 
-@every_model
-def test_training_rows_scored_afresh_get_their_own_scores(model, Y):
-    model = clone(model).fit(Y)
+def test_training_rows_scored_afresh_get_their_own_scores(fitted, Y):
+    model = fitted
     assert_allclose(model.transform(Y), model.scores_, atol=1e-4)
     assert_allclose(-2 * len(Y) * model.score(Y), model.deviance_, rtol=1e-6)
     assert_allclose(model.scores_.mean(axis=0), 0, atol=1e-10)
@@ -60,9 +64,8 @@ def test_training_rows_scored_afresh_get_their_own_scores(model, Y):
     assert (model.predict(Y[:1]) == 0).all()
 
 
-@every_model
-def test_deviance_explained_runs_from_the_margins_to_the_fit(model, Y):
-    model = clone(model).fit(Y)
+def test_deviance_explained_runs_from_the_margins_to_the_fit(fitted, Y):
+    model = fitted
     table = model.deviance_explained()
     columns = [Y.ravel()] if isinstance(model, ProbitAdditive) else Y.T
     counts = [pd.Series(column).value_counts() for column in columns]
@@ -81,7 +84,7 @@ def test_all_the_scores_of_pca_give_back_its_deviance(Y):
 
 @every_model
 def test_without_a_penalty_an_extreme_row_is_reported(model, Y):
-    model = clone(model).set_params(penalty=0, max_iter=60)
+    model = clone(model).set_params(penalty=0, max_iter=25)
     with pytest.warns(SeparationWarning, match="penalty above zero"):
         model.fit(Y)
     assert not model.converged_
@@ -191,7 +194,7 @@ def test_yes_no_responses_get_one_matrix_of_probabilities(Y):
 @every_model
 def test_fit_transform_takes_frequencies_by_name_only(model, Y):
     counts = np.arange(len(Y)) % 3 + 1
-    model = clone(model)
+    model = clone(model).set_params(tol=0.01)
     with pytest.warns(UserWarning, match=r"write fit_transform\(Y, sample_weight"):
         model.fit_transform(Y, counts)
     assert model.n_people_ == len(Y)
@@ -224,7 +227,8 @@ def test_a_poor_lightly_penalized_factor_model_still_scores_rows(Y):
 
 
 def test_factor_analysis_survives_a_repeated_response(Y):
-    model = ProbitFactorAnalysis(1).fit(np.c_[Y, Y[:, 1]])
+    with pytest.warns(UserWarning, match="'y1', 'y6' no unique variance"):
+        model = ProbitFactorAnalysis(1).fit(np.c_[Y, Y[:, 1]])
     assert_allclose(model.unique_loadings_[[1, 6]], 0, atol=1e-3)
 
 

@@ -10,17 +10,16 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from melodic_lib import polychoric
+from melodic_lib.core._polychoric import _log_cells
 from melodic_lib.data import load_coalminers
-from melodic_lib.inference._polychoric import _log_cells
 
-R = json.loads(
-    (Path(__file__).parents[1] / "reference/ordinal_probit.json").read_text()
-)
+REFERENCE = Path(__file__).parents[1] / "reference"
+R = json.loads((REFERENCE / "ordinal_probit.json").read_text())
 
 
-def of_table(table):
+def of_table(table, **options):
     cells = np.indices(np.shape(table)).reshape(2, -1).T
-    return polychoric(cells, np.ravel(table)).iloc[0, 1]
+    return polychoric(cells, np.ravel(table), **options).iloc[0, 1]
 
 
 def exact_table(rows, columns, rho):
@@ -85,5 +84,24 @@ def test_pairs_that_contradict_each_other_warn():
     Y = np.vstack([np.c_[a, b, gap], np.c_[a, gap, b], np.c_[gap, a, 1 - b]])
     with pytest.warns(UserWarning, match="negative eigenvalue"):
         polychoric(Y)
-    with pytest.raises(ValueError, match="'y1' and 'y2' do not both vary"):
-        polychoric(Y[:40])
+    with pytest.warns(UserWarning, match="'y1 and y2' is unknown"):
+        found = polychoric(Y[:40])
+    assert np.argwhere(found.isna()).tolist() == [[1, 2], [2, 1]]
+    assert_allclose(found.iloc[0, 1:], np.cos(np.pi * 0.1), atol=1e-7)
+
+
+@pytest.mark.parametrize("correction", [0, 0.5])
+def test_a_pair_in_which_one_is_constant_has_no_correlation(correction):
+    Y = [[0, 0], [1, 0], [np.nan, 1]]
+    with pytest.warns(UserWarning, match="do not both vary"):
+        assert np.isnan(polychoric(Y, correction=correction).iloc[0, 1])
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_correction_fills_empty_cells_only_and_agrees_with_psych():
+    psych = json.loads((REFERENCE / "factors.json").read_text())["corrected"]
+    assert_allclose(of_table([[80, 17], [0, 3]], correction=0.5), psych, atol=1e-4)
+    full = [[80, 17], [1, 3]]
+    assert of_table(full, correction=0.5) == of_table(full)
+    with pytest.raises(ValueError, match="correction must be a number of at least 0"):
+        of_table(full, correction=-1)
