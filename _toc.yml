@@ -50,6 +50,7 @@ parts:
       - file: book/practice/own_data
       - file: book/practice/which_model
       - file: book/practice/related_models
+      - file: book/practice/calibration
   - caption: Reference
     chapters:
       - file: book/reference/scoreboard

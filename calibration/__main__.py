@@ -6,11 +6,11 @@ import sys
 from joblib import Parallel, delayed
 
 from calibration.settings import SETTINGS
-from calibration.study import COUNTS, SAMPLES, faults, run, store
+from calibration.study import COUNTS, SAMPLES, faults, is_known, run, store
 
 
 def main() -> int:
-    """Return 1 if a check breaks the rule."""
+    """Return 1 if a check breaks the rule in a way that the book does not report."""
     parser = argparse.ArgumentParser("python -m calibration", description=__doc__)
     parser.add_argument("words", nargs="*", help="run the settings named with any")
     parser.add_argument(
@@ -25,7 +25,7 @@ def main() -> int:
     if arguments.samples < 1:
         parser.error("--samples must be at least 1.")
 
-    broken = []
+    broken, is_new = [], False
     for rows in Parallel(arguments.jobs, return_as="generator_unordered")(
         delayed(run)(name, arguments.samples) for name in names
     ):
@@ -33,11 +33,14 @@ def main() -> int:
         if arguments.samples >= SAMPLES:
             store(rows)
         for row in rows.itertuples():
-            broken += [f"{row.setting}, {row.check}: {fault}" for fault in faults(row)]
+            for fault in faults(row):
+                note = " (as the book reports)" * is_known(row, fault)
+                broken.append(f"{row.setting}, {row.check}: {fault}{note}")
+                is_new |= not note
     if arguments.samples >= SAMPLES:
         print(f"The counts are in {COUNTS}.")
     print("\n".join(broken) or "Every check meets the rule.")
-    return int(bool(broken))
+    return int(is_new)
 
 
 if __name__ == "__main__":

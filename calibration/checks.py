@@ -133,9 +133,9 @@ def bootstrap_intervals(trial: Trial) -> Outcome:
 
 
 def bootstrap_test(trial: Trial) -> Outcome:
-    """The test of single slopes with the bootstrap's error, on the last outcome."""
+    """The test of single slopes with the bootstrap's error, for one response."""
     p_values = trial.resampled.coef_table()["p_value"]
-    return _rejected(p_values[p_values.index[-1][0]])
+    return _rejected(p_values["y2"])
 
 
 def bootstrap_regions(trial: Trial) -> Outcome:

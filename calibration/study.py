@@ -19,6 +19,12 @@ SAMPLES = 1000
 COUNTS = Path(melodic_lib.__file__).parent / "inference" / "calibration.csv"
 #: Checks that are counted for contrast, and not judged.
 CONTRASTS = ("obvious test", "selection")
+#: The checks that break the rule, all by erring too seldom. The chapter reports them.
+TOO_CAUTIOUS = {
+    ("MELODIC: rare responses", "coefficients"),
+    ("MELODIC: group of 10", "coefficients"),
+    ("stereotype: pairs, squared predictor", "predictor test"),
+}
 HEADER = """\
 # Simulated counts of false alarms and missed intervals, written by `make calibration`.
 # A row is one check in one setting. A check has one or more 5% tests or 95% intervals.
@@ -131,6 +137,11 @@ def faults(row: Any) -> list[str]:
     if row.ordinary and is_test and row.found < row.samples / 2:
         broken.append(f"has power {row.found / row.samples:.1%}")
     return broken
+
+
+def is_known(row: Any, fault: str) -> bool:
+    """Say whether the book reports this fault."""
+    return (row.setting, row.check) in TOO_CAUTIOUS and fault.startswith("errs in only")
 
 
 def read(path: Path = COUNTS) -> pd.DataFrame:

@@ -49,12 +49,12 @@ class Information:
         reach = self.jacobian @ inverse
         moved = np.linalg.norm(self.jacobian @ flat, axis=1)
         reach[moved > 1e-2 * np.linalg.norm(self.jacobian, axis=1)] = np.nan
-        # [eq-se-sandwich] bread, meat, bread
+        # [eq-se-sandwich] Bread, meat, bread.
         return reach @ (self.hessian if naive else self.meat) @ reach.T
 
     def effective_parameters(self) -> float:
         """Return trace(hessian^-1 meat), which is about q if the model is all true."""
-        # [eq-mld-qic] the trace in the penalty
+        # [eq-mld-qic] The trace in the penalty.
         return float((self._inverse_hessian()[0] * self.meat).sum())
 
 
@@ -74,25 +74,31 @@ def regression_scores(columns: Array, gradient: Array) -> Array:
     return np.einsum("ir,ip->irp", gradient, columns).reshape(len(columns), -1)
 
 
-def effective_people(X: Array, weights: Array, contrasts: Array) -> Array:
+def effective_people(
+    X: Array, weights: Array, contrasts: Array, enough: float = np.inf
+) -> Array:
     """Return on how many people the variance of each contrast rests.
 
     A contrast is a row that weighs an intercept and the slopes of X. In a linear
     regression its estimate would be sum_i f_i a_i y_i, so person i supplies a share
     a_i^2 of the variance. The result is m if m people supply equal shares.
+    If every result is sure to be ``enough``, that is returned without the work.
     """
     centre = weights @ X / weights.sum()
     scale = np.abs(X - centre).max(axis=0) + np.finfo(float).tiny ** 0.25
     columns = np.column_stack([np.ones(len(X)), (X - centre) / scale])
     slopes = (contrasts[:, 1:] - contrasts[:, :1] * centre) / scale
     inverse = np.linalg.pinv((columns.T * weights) @ columns, hermitian=True)
+    # No share exceeds the person's leverage, so no result is below 1 / leverage.
+    if (columns @ inverse * columns).sum(axis=1).max() < 1 / enough:
+        return np.full(len(contrasts), enough)
     reach = inverse @ np.vstack([contrasts[:, 0], slopes.T])
     squares, fourths = np.zeros((2, len(contrasts)))
     for rows in row_blocks(len(X), len(contrasts)):
         shares = (columns[rows] @ reach) ** 2
         squares += weights[rows] @ shares
         fourths += weights[rows] @ shares**2
-    # the square of the sum over the sum of squares
+    # [eq-cal-people] The square of their sum, over the sum of their squares.
     return np.divide(squares**2, fourths, out=0 * squares, where=fourths > 0)
 
 
@@ -101,17 +107,19 @@ def wobble(weights: Array, loadings: Array, pattern: Array, covariance: Array) -
 
     ``covariance`` is that of vec(B D'). The sandwich takes B D' to be linear in the
     errors of B and D. It neglects their product, which is small only if this is.
+    A second row has the most of that error that lies in any one direction.
     """
     lengths = np.linalg.norm(weights, axis=0), np.linalg.norm(loadings, axis=0)
     size = lengths[0] * lengths[1]
     if not size.min() > 1e-8 * size.max():
-        return np.full(len(size), np.inf)
+        return np.full((2, len(size)), np.inf)
     # With b_m and d_m both of length sqrt(size), take the least moves that give dA.
     root = np.sqrt(size)
     balanced = weights * root / lengths[0], loadings * root / lengths[1]
     reach = np.linalg.pinv(_jacobian(*balanced, pattern), 1e-10)
-    variances = (reach @ covariance * reach).sum(axis=1)
     of_weights = np.arange(len(size)).repeat(len(weights))
     dimension = np.append(of_weights, np.nonzero(pattern)[1])
-    # the variance of b_m and d_m over their squared length
-    return np.bincount(dimension, variances) / size
+    parts = (reach[dimension == m] for m in range(len(size)))
+    variances = [np.linalg.eigvalsh(own @ covariance @ own.T) for own in parts]
+    # [eq-cal-wobble] The variance of b_m and d_m, over their squared length.
+    return np.array([(own.sum(), own.max()) for own in variances]).T / size

@@ -19,7 +19,7 @@ def adjusted(tested: Array, others: Array, weights: Array) -> Array:
     columns = np.column_stack([np.ones(len(others)), others])
     left = np.empty((*weights.shape, tested.shape[1]))
     for r, own in enumerate(weights.T):
-        # the residual of a weighted regression
+        # [eq-cal-adjusted] The residual of a weighted regression.
         weighted = columns.T * own
         fitted = np.linalg.lstsq(weighted @ columns, weighted @ tested)[0]
         rest = tested - columns @ fitted
@@ -37,9 +37,9 @@ def score_and_variances(
     correlations, which are zero unless the responses are ``dependent``.
     """
     n_rows, n_responses, n_tested = left.shape
-    # each person's term of the score
+    # [eq-cal-score] Each person's term of the score.
     terms = (left * residuals[:, :, None]).reshape(n_rows, -1)
-    # the same correlations for everyone
+    # [eq-cal-pooled] The same correlations for everyone.
     spread, correlations = np.sqrt(variances), np.eye(n_responses)
     if dependent:
         expected = (spread.T * weights) @ spread + np.finfo(float).tiny
@@ -58,5 +58,5 @@ def chi_square(vector: Array, covariance: Array) -> tuple[float, int]:
     values, vectors = np.linalg.eigh(correlations)
     kept = values > 1e-10
     standard = vector[varies] / scale @ vectors[:, kept]
-    # [eq-se-wald] a sum of squared standard normals
+    # [eq-cal-statistic] A sum of squared standard normals.
     return float((standard**2 / values[kept]).sum()), int(kept.sum())

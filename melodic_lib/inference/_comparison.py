@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from melodic_lib._inputs._callers import warn
 from melodic_lib._inputs._same_data import require_same_data
 from melodic_lib._typing import Data
 from melodic_lib.models._predictor_tests import without
@@ -169,7 +170,11 @@ def compare_predictors(
         return table
     if "qic" not in table:
         table["qic"] = [fit.qic_ for fit in fits.values()]
-    return table.assign(p_value=full.wald_tests()["p_value"])
+    try:
+        return table.assign(p_value=full.wald_tests()["p_value"])
+    except ValueError as refusal:  # the fits can still be compared
+        warn(f"There are no p-values. {refusal}")
+        return table.assign(p_value=float("nan"))
 
 
 def _require_same_profiles(models: Mapping[Any, Any]) -> None:

@@ -35,8 +35,8 @@ def warn_of_weak(dimensions: list[str]) -> None:
     if dimensions:
         warn(
             f"The data barely determine {listed(dimensions)}, so the errors and "
-            "intervals of single estimates may be far off. Use fewer dimensions, or "
-            "as many as the data allow, which restricts nothing."
+            "intervals of single estimates may be far off. Use fewer dimensions if "
+            "it is weak, or more if it nearly ties with one that is left out."
         )
 
 
@@ -154,7 +154,7 @@ def probability_table(
     variance += np.where(self._rests_on(lost, labels), np.nan, 0 * centre)
 
     contrasts = np.column_stack([np.ones(len(matrix)), matrix])
-    people = self._people(contrasts, labels.get_level_values("response"))
+    people = self._people(contrasts, labels.get_level_values("response"), FEW)
     factor, df = self._correction(people, cov_type)
     margin = critical_value(level, df) * factor * np.sqrt(variance)
     columns = {

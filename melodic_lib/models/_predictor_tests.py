@@ -124,7 +124,7 @@ def _score_test(
 
     def along(basis: Array) -> tuple[float, int]:
         contrast = _per_dummy(basis, len(score))
-        # the more people, the more the plain variance counts
+        # The more people, the more the plain variance counts.
         blend = people / (people + _POOLED_PEOPLE * len(contrast))
         share = {"sandwich": blend, "plain": 1, "naive": 0}[cov_type]
         variance = share * plain + (1 - share) * pooled
@@ -148,7 +148,7 @@ def _directions(model: Any, null: Any) -> Array | None:
     if null.loadings_.shape != pattern.shape:  # the predictor has a dimension to itself
         return None
     try:
-        weak = ~(null._wobble(null._information().covariance()) < _USABLE_WOBBLE)
+        weak = ~(null._wobble(null._information().covariance())[0] < _USABLE_WOBBLE)
     except ValueError:
         return None
     # A dimension that is barely there may point anywhere among its responses.

@@ -27,6 +27,9 @@ from melodic_lib.models._likelihood import LikelihoodModel
 from melodic_lib.models._predictor_tests import predictor_tests
 
 COV_TYPES = ("sandwich", "plain", "naive")
+# Less wobble does harm if it is all in one direction, as when a dimension nearly ties
+# with one that the model leaves out.
+_MOST_ONE_WAY = 0.08
 
 
 @lru_cache(maxsize=8)  # a bootstrap asks for the same labels a thousand times
@@ -125,7 +128,9 @@ class StandardErrors(LikelihoodModel):
             counts[name] = levels.sum() - levels.max()
         return counts
 
-    def _people(self, contrasts: Array, outcomes: pd.Index) -> Array:
+    def _people(
+        self, contrasts: Array, outcomes: pd.Index, enough: float = np.inf
+    ) -> Array:
         """Return on how many people each contrast rests, contrasts x outcomes."""
         sample, minorities = self._sample, self._minorities()
         seen, (position, names) = sample.Y >= 0, outcomes.factorize()
@@ -136,7 +141,7 @@ class StandardErrors(LikelihoodModel):
             seen = seen if shared is None else seen @ (shared @ shared.T) > 0
             groups = list(seen.T[pd.Index(self.response_names_).get_indexer(names)])
         by_design = np.column_stack([
-            effective_people(sample.X[rows], sample.weights[rows], contrasts)
+            effective_people(sample.X[rows], sample.weights[rows], contrasts, enough)
             for rows in groups
         ])  # fmt: skip
         by_outcome = [minorities.get(name, np.inf) for name in names]
@@ -212,9 +217,10 @@ class StandardErrors(LikelihoodModel):
                 return list(self.dimension_names_[-1:])
         if np.isnan(np.diag(covariance)).all():
             return []
+        total, one_way = self._wobble(covariance)
+        weak = (total > MOST_WOBBLE) | (one_way > _MOST_ONE_WAY)
         # A dimension with one response restricts nothing, however weak it is.
-        weak = (self._wobble(covariance) > MOST_WOBBLE) & (pattern.sum(axis=0) > 1)
-        return list(self.dimension_names_[weak])
+        return list(self.dimension_names_[weak & (pattern.sum(axis=0) > 1)])
 
     # The covariance, and the tables made from it
 

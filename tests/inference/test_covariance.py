@@ -139,6 +139,6 @@ def test_intervals_cover(model, loadings):
     covered, blank = [], clone(model)
     for counts in np.random.default_rng(0).multinomial(600, shares, size=400):
         fit = blank._fit_sample(truth._sample.reweighted(counts), warm=truth)
-        errors = np.sqrt(np.diag(fit.covariance())).reshape(4, 4)[:, 1:]
+        errors = np.sqrt(np.diag(fit._information().covariance())).reshape(4, 4)[:, 1:]
         covered.append(np.abs(fit.coef_ - slopes.T) < 1.96 * errors)
     assert 0.93 < np.mean(covered) < 0.97

@@ -90,6 +90,9 @@ def test_effective_people():
     X = np.column_stack([rng.normal(size=30_000), np.arange(30_000) < 7])
     people = effective_people(X, np.ones(len(X)), np.eye(3))
     assert_allclose(people, [30_000, 10_000, 7], rtol=0.03)  # a normal kurtosis is 3
+    for own, least in ((X, 7), (X[:, :1], 30)):  # the short cut must not hide a few
+        found = effective_people(own, np.ones(len(X)), np.eye(1 + own.shape[1]), 30)
+        assert found.min() == pytest.approx(least, rel=0.03)
 
 
 def test_a_small_group_gets_students_interval():

@@ -168,3 +168,10 @@ def test_a_penalized_model_has_neither_test_nor_qic():
     assert np.isnan(model.qic_)
     with pytest.raises(ValueError, match="Penalized"):
         model.wald_tests()
+
+
+def test_fits_are_still_compared_where_the_test_is_refused():
+    X, Y = survey()
+    with pytest.warns(UserWarning, match="no p-values. These coefficients cannot"):
+        table = compare_predictors(LogisticDistance(np.eye(2)), X, Y[:, [0, 0]])
+    assert table.columns[table.isna().any()].tolist() == ["p_value"]
