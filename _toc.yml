@@ -65,5 +65,6 @@ parts:
           - file: book/reference/api_joint_lda
           - file: book/reference/api_ordinal_probit
           - file: book/reference/api_data
+          - file: book/reference/api_core
       - file: book/reference/contributing
       - file: book/reference/bibliography
