@@ -6,11 +6,12 @@ end stands a quasi-Newton descent, for small problems that do not involve the ro
 """
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from scipy import optimize
+from threadpoolctl import ThreadpoolController
 
 from melodic_lib._typing import Array
 from melodic_lib.core._majorization import (
@@ -160,6 +161,9 @@ def solve(
 
 # Small problems, in which plain steps would crawl
 
+# Finding the thread pools takes longer than a descent, so it is done once.
+_thread_pools = cache(ThreadpoolController)
+
 
 def descend(
     function: Callable[..., tuple[float, Array]], start: Array, *data: Any
@@ -175,7 +179,9 @@ def descend(
 
     # Go on until the value stops falling: along a flat valley it falls very little.
     options = {"ftol": 0, "gtol": 1e-10, "maxiter": 1000, "maxcor": 30}
-    found = optimize.minimize(
-        flattened, start.ravel(), jac=True, method="L-BFGS-B", options=options
-    )
+    # SciPy would wake every thread for each tiny matrix, which stalls a busy computer.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        found = optimize.minimize(
+            flattened, start.ravel(), jac=True, method="L-BFGS-B", options=options
+        )
     return float(found.fun), found.x.reshape(start.shape)

@@ -121,7 +121,7 @@ class Factors(RowRule):
     _ROUNDS = 10
     # With a factor too many, very different loadings fit almost equally well, and each
     # round moves nearly as far as the last. Above this ratio, quasi-Newton takes over.
-    _CRAWL = 0.95
+    _CRAWL = 0.997
 
     def __init__(self, regime: Regime, penalty: float, rank: int) -> None:
         super().__init__(regime, penalty)

@@ -87,8 +87,9 @@ class ProbitFactorAnalysis(RowModel):
         As in :class:`ProbitRegression`.
     deviance_, null_deviance_, n_parameters_, penalty_, loss_curve_, converged_
         As in :class:`ProbitPCA`, and so are ``n_iter_`` and ``n_passes_``. Under the
-        polychoric method the deviance is that at ``scores_``, the curve is the sum of
-        squared residuals, the count has no people in it, and there is no penalty.
+        polychoric method the curve is the sum of squared residuals, and there is no
+        penalty. The deviance is that at ``scores_``, which the count includes. It is
+        not what is minimized, so choose the number of factors by ``residuals_``.
 
     Warns
     -----
@@ -205,7 +206,8 @@ class ProbitFactorAnalysis(RowModel):
         np.fill_diagonal(self.residuals_, 0)
         self._set_thresholds(regime, regime.loss.split(regime.start))
         self.n_components_, self.penalty_ = rank, 0.0
-        self.n_parameters_ = len(regime.start) + common.size - rank * (rank - 1) // 2
+        free = len(regime.start) + common.size - rank * (rank - 1) // 2
+        self.n_parameters_ = free + round(self.n_people_) * rank
 
         # Given the factors, the responses follow a probit model whose error is Psi.
         self._error = np.maximum(self.unique_loadings_, _LEAST_UNIQUENESS**0.5)
@@ -307,7 +309,7 @@ class ProbitFactorAnalysis(RowModel):
         facts = super()._facts()
         if not self._classical:
             return facts | {"Method": "joint (De Leeuw)"}
-        del facts["Deviance"], facts["Penalty"]
+        del facts["Deviance"], facts["Parameters"], facts["Penalty"]
         left = np.abs(self.residuals_[np.triu_indices(len(self.residuals_), 1)])
         return facts | {
             "Method": "least squares on polychoric correlations",
