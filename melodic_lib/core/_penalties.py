@@ -29,6 +29,7 @@ class FewPredictors(Structure):
 
     def cost(self, point: Array) -> float:
         """Return ``shrink`` times the sum of the lengths of the rows."""
+        # [eq-pen-lasso] The charge, divided by the bound on the curvature.
         return self.shrink * float(np.linalg.norm(point[1:], axis=1).sum())
 
     def project(self, target: Array, current: Array) -> Array:
@@ -37,11 +38,11 @@ class FewPredictors(Structure):
         D = self._loadings(current[1:], pull - S @ current[1:])
         B, aim = current[1:] @ D, pull @ D
         for p, own in enumerate(S.diagonal()):
-            # Regress on this predictor what the others leave, and shorten the result.
+            # [eq-pen-lasso-row] Regress on it what the others leave, and shorten that.
             row = aim[p] - S[p] @ B + own * B[p]
             length = max(np.sqrt(row @ row), self.shrink)
             B[p] = row * (1 - self.shrink / length) / own
-        # Procrustes: the best orthonormal D for this B.
+        # [eq-pen-lasso-turn] The best orthonormal D for this B.
         left, _, right = np.linalg.svd(pull.T @ B, full_matrices=False)
         return np.vstack([target[0], B @ (left @ right).T])
 
