@@ -18,9 +18,9 @@ from melodic_lib.core._tangent import _jacobian
 class Information:
     """A model near its optimum, in any q parameters that are free and identified."""
 
-    #: q x q second derivatives of the loss (half the deviance): the bread.
+    #: q x q second derivatives of the loss (half the deviance), the bread.
     hessian: Array
-    #: q x q sum over people of the outer product of their gradient: the meat.
+    #: q x q sum over people of the outer product of their gradient, the meat.
     meat: Array
     #: d x q derivatives of the reported estimates.
     jacobian: Array
