@@ -1,10 +1,8 @@
 """What the joint LDA models share: profile points on a map, and how to classify."""
 
-from collections.abc import Sequence
 from math import comb
 
 import numpy as np
-from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._display import Table
@@ -24,10 +22,7 @@ from melodic_lib.models._base import INTERCEPT
 from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._profile_rule import ProfileRule
 from melodic_lib.models._terms import MAX_TERMS, term_names
-from melodic_lib.plots._canvas import Look
-from melodic_lib.plots._discriminant import discriminant_biplot, parallelogram
-from melodic_lib.plots._geometry import map_geometry
-from melodic_lib.plots._words import Labels
+from melodic_lib.plots._discriminant import biplot, plot_parallelogram
 
 
 class DiscriminantModel(PredictorModel):
@@ -131,87 +126,8 @@ class DiscriminantModel(PredictorModel):
     def _score(self, X: Array, Y: Array, weights: Array) -> float:
         return float(weights @ (self._classify(X) == Y).all(axis=1) / weights.sum())
 
-    def biplot(
-        self,
-        ax: Axes | None = None,
-        *,
-        dimensions: int | Sequence[int] | None = None,
-        people: bool = True,
-        profiles: bool = True,
-        predictors: bool | Sequence[str] = True,
-        regions: bool = False,
-        labels: Labels | None = None,
-        style: str = "default",
-        key: bool = True,
-    ) -> Axes:
-        """Draw people, profile points and predictors on one map.
-
-        People and predictors are drawn as in the other biplots. A profile's point is
-        larger the commoner it is. The commonest are named in words: 8 among the people,
-        12 without them, and 32 in one dimension, which has a row for each. The papers'
-        style names up to 64 by their digits, in the order of the responses.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default a new figure.
-        dimensions : int or pair of int, optional
-            The dimensions to draw, counted from 1. By default the first two.
-        people, profiles : bool
-            Whether to draw each part. Without people the frame fits the profiles.
-        predictors : bool or list of names
-            Whether to draw the predictor axes, or which ones.
-        regions : bool
-            Whether to show where each profile is predicted, for people who are
-            average on any dimensions that are not drawn.
-        labels, style, key
-            As in :func:`melodic_lib.plots.distance_biplot`.
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        geometry, look = (
-            map_geometry(self, dimensions, labels),
-            Look(people, style, key),
-        )
-        return discriminant_biplot(
-            self, geometry, look, ax, profiles, predictors, regions
-        )
-
-    def plot_parallelogram(
-        self,
-        profile: str,
-        ax: Axes | None = None,
-        *,
-        dimensions: Sequence[int] | None = None,
-        labels: Labels | None = None,
-        style: str = "default",
-    ) -> Axes:
-        """Show how a profile's point is built from the class weights.
-
-        Each response is an arrow from the point of the profile without 1s. Dashed
-        lines add up the arrows of the responses in ``profile``, and dotted ones add
-        their interactions. Pairwise interactions are green arrows; with more than
-        three responses, only those in ``profile`` are named.
-
-        Parameters
-        ----------
-        profile : str
-            One digit per response, such as ``"10100"``.
-        ax : matplotlib Axes, optional
-            Where to draw. By default a new figure.
-        dimensions : pair of int, optional
-            The dimensions to draw, counted from 1. By default the first two.
-        labels, style
-            As in :func:`melodic_lib.plots.distance_biplot`.
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        check_is_fitted(self)
-        return parallelogram(self, profile, ax, dimensions, labels, style)
+    biplot = biplot
+    plot_parallelogram = plot_parallelogram
 
     def _facts(self) -> dict[str, str]:
         facts = super()._facts()

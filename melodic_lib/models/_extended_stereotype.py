@@ -1,13 +1,12 @@
 """The extended stereotype model: a reduced-rank regression of the response profile."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from copy import copy
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
@@ -40,11 +39,8 @@ from melodic_lib.models._terms import (
     read_given,
     term_names,
 )
-from melodic_lib.plots._canvas import Look
 from melodic_lib.plots._explorer import explore
-from melodic_lib.plots._geometry import map_geometry
-from melodic_lib.plots._stereotype import stereotype_biplot
-from melodic_lib.plots._words import Labels
+from melodic_lib.plots._stereotype import biplot
 
 
 class ExtendedStereotype(PredictorModel, StandardErrors):
@@ -386,56 +382,8 @@ class ExtendedStereotype(PredictorModel, StandardErrors):
 
     odds_ratio_table = odds_ratio_table
     probability_table = probability_table
-
+    biplot = biplot
     explore = explore
-
-    def biplot(
-        self,
-        ax: Axes | None = None,
-        *,
-        dimensions: int | Sequence[int] | None = None,
-        people: bool = True,
-        terms: bool | Sequence[str] = True,
-        predictors: bool | Sequence[str] = True,
-        profiles: bool = False,
-        labels: Labels | None = None,
-        style: str = "default",
-        key: bool = True,
-    ) -> Axes:
-        """Draw people, predictors and terms in one picture.
-
-        People and predictors are drawn as in the other biplots. A term points from the
-        average person the way that its conditional log odds or log odds ratio rises,
-        and is longer if it rises faster. Up to three terms (in the papers' style, all)
-        also get a scale of log odds: project a person onto it to read how far they are
-        from the average person. Where the model has more dimensions than are drawn, the
-        others are held at zero.
-
-        Parameters
-        ----------
-        ax : matplotlib Axes, optional
-            Where to draw. By default a new figure.
-        dimensions : int or pair of int, optional
-            The dimensions to draw, counted from 1. By default the first two.
-        people : bool
-            Whether to draw the people.
-        terms, predictors : bool or list of names
-            Whether to draw these axes, or which ones.
-        profiles : bool
-            Whether to draw ``profile_scores_``, for at most 64 profiles. Moving
-            from one profile's point towards another's favours the second.
-        labels, style, key
-            As in :func:`melodic_lib.plots.distance_biplot`.
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        geometry, look = (
-            map_geometry(self, dimensions, labels),
-            Look(people, style, key),
-        )
-        return stereotype_biplot(self, geometry, look, ax, terms, predictors, profiles)
 
     def _facts(self) -> dict[str, str]:
         facts = list(super()._facts().items())

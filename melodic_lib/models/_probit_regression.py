@@ -260,10 +260,8 @@ class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
         -------
         matplotlib Axes
         """
-        geometry, look = (
-            map_geometry(self, dimensions, labels),
-            Look(people, style, key),
-        )
+        geometry = map_geometry(self, dimensions, labels)
+        look = Look(people, style, key)
         average = self.coef_ @ self.predictor_means_
         cuts = [t - a for t, a in zip(self._cuts(), average, strict=True)]
         return ordinal_biplot(self, geometry, look, ax, cuts, responses, predictors)

@@ -266,10 +266,8 @@ class RowModel(Dimensions, ProbitModel):
         -------
         matplotlib Axes
         """
-        geometry, look = (
-            map_geometry(self, dimensions, labels),
-            Look(people, style, key),
-        )
+        geometry = map_geometry(self, dimensions, labels)
+        look = Look(people, style, key)
         return ordinal_biplot(self, geometry, look, ax, self._cuts(), responses)
 
     def _facts(self) -> dict[str, str]:

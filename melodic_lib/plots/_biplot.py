@@ -283,10 +283,8 @@ def response_panels(
     """
     import matplotlib.pyplot as plt  # choosing a backend can wait until now
 
-    geometry, look = (
-        map_geometry(model, dimensions, labels),
-        Look(people, "default", False),
-    )
+    geometry = map_geometry(model, dimensions, labels)
+    look = Look(people, "default", False)
     if geometry.points is None or len(geometry.shown) < 2:
         raise ValueError(
             "Panels need two dimensions of a Melodic or LogisticDistance. For other "

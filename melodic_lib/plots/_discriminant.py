@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from sklearn.utils.validation import check_is_fitted
 
 from melodic_lib._typing import Array
 from melodic_lib.core._joint_lda import classify
 from melodic_lib.core._profiles import terms_up_to
 from melodic_lib.plots._canvas import Look
-from melodic_lib.plots._geometry import Geometry, map_geometry
+from melodic_lib.plots._geometry import map_geometry
 from melodic_lib.plots._labels import add_label, keep_clear
 from melodic_lib.plots._plane import Plane
 from melodic_lib.plots._strip import Strip
@@ -24,25 +25,56 @@ _MOST_DIGITS = 64
 _AMONG_PEOPLE, _ALONE, _IN_ROWS = 8, 12, 32
 
 
-def discriminant_biplot(
-    model: Any,
-    geometry: Geometry,
-    look: Look,
-    ax: Axes | None,
-    profiles: bool,
-    predictors: Any,
-    regions: bool,
+def biplot(
+    self: Any,
+    ax: Axes | None = None,
+    *,
+    dimensions: int | Sequence[int] | None = None,
+    people: bool = True,
+    profiles: bool = True,
+    predictors: bool | Sequence[str] = True,
+    regions: bool = False,
+    labels: Labels | None = None,
+    style: str = "default",
+    key: bool = True,
 ) -> Axes:
-    """Draw the ``biplot`` of a joint LDA model."""
+    """Draw people, profile points and predictors on one map.
+
+    People and predictors are drawn as in the other biplots. A profile's point is
+    larger the commoner it is. The commonest are named in words: 8 among the people,
+    12 without them, and 32 in one dimension, which has a row for each. The papers'
+    style names up to 64 by their digits, in the order of the responses.
+
+    Parameters
+    ----------
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure.
+    dimensions : int or pair of int, optional
+        The dimensions to draw, counted from 1. By default the first two.
+    people, profiles : bool
+        Whether to draw each part. Without people the frame fits the profiles.
+    predictors : bool or list of names
+        Whether to draw the predictor axes, or which ones.
+    regions : bool
+        Whether to show where each profile is predicted, for people who are
+        average on any dimensions that are not drawn.
+    labels, style, key
+        As in :func:`melodic_lib.plots.distance_biplot`.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    geometry, look = map_geometry(self, dimensions, labels), Look(people, style, key)
     # Of the profiles that share a point in every dimension, the first stands for all.
     _, first, group = np.unique(
-        model.profile_points_.round(10), axis=0, return_index=True, return_inverse=True
+        self.profile_points_.round(10), axis=0, return_index=True, return_inverse=True
     )
-    members, shares = np.arange(len(model.profiles_)), model.profile_shares_
-    if model.priors == "equal" or not regions:
+    members, shares = np.arange(len(self.profiles_)), self.profile_shares_
+    if self.priors == "equal" or not regions:
         members = np.sort(first)
         shares = np.bincount(group.ravel(), shares)[group.ravel()][members]
-    points = model.profile_points_[members][:, geometry.shown]
+    points = self.profile_points_[members][:, geometry.shown]
 
     canvas: Plane | Strip
     if flat := len(geometry.shown) == 1:
@@ -54,9 +86,9 @@ def discriminant_biplot(
     if look.paper:
         most = _MOST_DIGITS * (len(members) <= _MOST_DIGITS)
     most *= profiles and (flat or not regions)
-    names = np.full(len(model.profiles_), "", dtype=object)
+    names = np.full(len(self.profiles_), "", dtype=object)
     if most or regions:
-        names = canvas.profile_labels(model.profiles_, model.response_names_)
+        names = canvas.profile_labels(self.profiles_, self.response_names_)
         if len(members) < len(names):
             canvas.notes.append("Where profiles share a point, the first is named.")
     if profiles:
@@ -67,28 +99,51 @@ def discriminant_biplot(
         canvas.entries["point"] = f"profile, larger if common{some}"
 
     def predicted(positions: Array) -> Array:
-        slopes = (model._Z @ model.loadings_).T[geometry.shown]
-        return names[classify(positions, slopes[None], model._offsets[None])[:, 0]]
+        slopes = (self._Z @ self.loadings_).T[geometry.shown]
+        return names[classify(positions, slopes[None], self._offsets[None])[:, 0]]
 
     if regions and flat:
         canvas.regions(predicted)
-    canvas.predictors(canvas.choose_predictors(model, predictors))
+    canvas.predictors(canvas.choose_predictors(self, predictors))
     if regions and not flat:
         canvas.regions(predicted)
     return canvas.finish()
 
 
-def parallelogram(
-    model: Any,
+def plot_parallelogram(
+    self: Any,
     profile: str,
-    ax: Axes | None,
-    dimensions: Sequence[int] | None,
+    ax: Axes | None = None,
+    *,
+    dimensions: Sequence[int] | None = None,
     labels: Labels | None = None,
     style: str = "default",
 ) -> Axes:
-    """Draw ``plot_parallelogram`` of a joint LDA model."""
-    n_responses = len(model.response_names_)
-    if isinstance(model.order, str):
+    """Show how a profile's point is built from the class weights.
+
+    Each response is an arrow from the point of the profile without 1s. Dashed
+    lines add up the arrows of the responses in ``profile``, and dotted ones add
+    their interactions. Pairwise interactions are green arrows; with more than
+    three responses, only those in ``profile`` are named.
+
+    Parameters
+    ----------
+    profile : str
+        One digit per response, such as ``"10100"``.
+    ax : matplotlib Axes, optional
+        Where to draw. By default a new figure.
+    dimensions : pair of int, optional
+        The dimensions to draw, counted from 1. By default the first two.
+    labels, style
+        As in :func:`melodic_lib.plots.distance_biplot`.
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    check_is_fitted(self)
+    n_responses = len(self.response_names_)
+    if isinstance(self.order, str):
         raise ValueError(
             "A saturated model has no main effects to add up. Refit with a numeric "
             "order, or use biplot."
@@ -100,16 +155,16 @@ def parallelogram(
             f"profile must be {n_responses} digits 0 or 1, such as {example!r}, not "
             f"{profile!r}."
         )
-    geometry = map_geometry(model, dimensions, labels)
-    shown, responses = geometry.shown, list(model.response_names_)
+    geometry = map_geometry(self, dimensions, labels)
+    shown, responses = geometry.shown, list(self.response_names_)
     if len(shown) != 2:
         raise ValueError("A parallelogram needs two dimensions. For one, use biplot.")
 
-    origin, arrows = model.class_weights_[0, shown], model.class_weights_[1:, shown]
-    terms, names = terms_up_to(model.order, n_responses), model.terms_[1:]
+    origin, arrows = self.class_weights_[0, shown], self.class_weights_[1:, shown]
+    terms, names = terms_up_to(self.order, n_responses), self.terms_[1:]
     used = [q for q, term in enumerate(terms) if all(profile[r] == "1" for r in term)]
     corners = origin + np.cumsum([np.zeros(2), *arrows[used]], axis=0)
-    points = model.profile_points_[:, shown]
+    points = self.profile_points_[:, shown]
     frame = np.vstack([points, corners, origin + arrows])
     canvas = Plane(geometry, Look(False, style, False), ax, only=frame)
     ax = canvas.ax
