@@ -1,7 +1,6 @@
 """Reading a researcher's file into a DataFrame, and saying what that took."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from melodic_lib._inputs._callers import warn
 from melodic_lib._inputs._columns import listed
 from melodic_lib._io._cells import read_cells
 from melodic_lib._io._delimited import read_delimited
@@ -116,7 +116,7 @@ def read_table(
     except ValueError as error:
         raise ValueError(f"{file.name}: {error}") from error.__cause__
     if notes:
-        warnings.warn("\n- ".join([f"In {file.name}:", *notes]), stacklevel=2)
+        warn("\n- ".join([f"In {file.name}:", *notes]))
     return table
 
 

@@ -5,7 +5,6 @@ import os
 import ssl
 import tempfile
 import threading
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import suppress
@@ -15,6 +14,7 @@ import numpy as np
 import pandas as pd
 import ucimlrepo
 
+from melodic_lib._inputs._callers import warn
 from melodic_lib._inputs._columns import listed
 from melodic_lib.data._dataset import Dataset
 
@@ -124,10 +124,9 @@ def load_drug_consumption(
     raw, source = _find()
     attributes, levels = _parse(raw, source)
     if _checksum(attributes, levels) != _CHECKSUM:
-        warnings.warn(
+        warn(
             f"The values in {source} differ from those the book was checked with, so "
-            f"results may differ too. The original is at {_PAGE}.",
-            stacklevel=2,
+            f"results may differ too. The original is at {_PAGE}."
         )
     if ordinal:
         dtype = pd.CategoricalDtype(_LAST_USE, ordered=True)
@@ -240,11 +239,10 @@ def _keep(raw: pd.DataFrame, cached: Path) -> None:
             if _is_original(raw):
                 _write_atomically(raw, _spare_path())
                 kept = f"are in the temporary file {_spare_path()}"
-        warnings.warn(
+        warn(
             f"The drug consumption data could not be stored in {cached.parent} "
             f"({error}), and {kept}. To keep them for good, set the environment "
-            "variable XDG_CACHE_HOME to a folder that you can write to.",
-            stacklevel=4,
+            "variable XDG_CACHE_HOME to a folder that you can write to."
         )
 
 

@@ -3,7 +3,6 @@
 The book follows it on real data in the chapter "Choosing a stereotype model".
 """
 
-import warnings
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -14,6 +13,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from melodic_lib._inputs._arguments import check_choice, check_number
+from melodic_lib._inputs._callers import warn
 from melodic_lib._inputs._columns import listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Data
@@ -246,11 +246,10 @@ class _Search:
         table = pd.DataFrame(self.rows)
         table.loc[list(self.winners.values()), "chosen"] = True
         if count := table["note"].str.contains("not converged").sum():
-            warnings.warn(
+            warn(
                 f"{count} of the {len(table)} models did not converge, so the choice "
                 "may be wrong. Raise max_iter, or start from a smaller model.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         model, sample = self._build(self.best)
         return Selection(table, model._fit_sample(sample))

@@ -14,10 +14,7 @@ from melodic_lib._inputs._arguments import check_choice
 from melodic_lib._inputs._callers import warn
 from melodic_lib._inputs._columns import as_frame
 from melodic_lib._inputs._responses import Kind
-from melodic_lib._inputs._sample import (
-    Sample,
-    require_complete,
-)
+from melodic_lib._inputs._sample import Sample, require_complete
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._rotation import ROTATIONS, rotate
 

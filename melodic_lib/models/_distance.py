@@ -20,11 +20,7 @@ from melodic_lib.core._covariance import (
     regression_scores,
     sum_of_outer_products,
 )
-from melodic_lib.core._majorization import (
-    Free,
-    Regression,
-    Solution,
-)
+from melodic_lib.core._majorization import Free, Regression, Solution
 from melodic_lib.core._melodic import (
     LogisticLoss,
     Pattern,
@@ -258,7 +254,7 @@ class DistanceModel(PredictorModel, StandardErrors):
         )
 
     def _residuals(self, outcomes: pd.Index) -> tuple[Array, Array]:
-        Y, pi = self._sample.Y, expit(self._sample.X @ self.coef_.T + self.intercept_)
+        Y, pi = self._sample.Y, expit(self._log_odds(self._sample.X))
         return (pi - Y) * (Y >= 0), pi * (1 - pi) * (Y >= 0)
 
     def _probabilities_at(self, X: Array, estimates: Array) -> Array:

@@ -15,16 +15,10 @@ from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._inputs._columns import check_size, listed
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array, Data
-from melodic_lib.core._majorization import (
-    Design,
-    orientation,
-    principal_axes,
-)
+from melodic_lib.core._majorization import Design, orientation, principal_axes
 from melodic_lib.core._profiles import term_design
 from melodic_lib.core._separation import taking_part
-from melodic_lib.core._stereotype import (
-    MultinomialLoss,
-)
+from melodic_lib.core._stereotype import MultinomialLoss
 from melodic_lib.models import _stereotype_errors as errors
 from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._intervals import odds_ratio_table, probability_table

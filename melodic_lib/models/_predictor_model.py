@@ -13,10 +13,7 @@ from melodic_lib._inputs._arguments import check_choice, check_number
 from melodic_lib._inputs._callers import called_by, warn
 from melodic_lib._inputs._columns import listed
 from melodic_lib._inputs._predictors import check_independence, missing_cells
-from melodic_lib._inputs._sample import (
-    Sample,
-    read_weights,
-)
+from melodic_lib._inputs._sample import Sample, read_weights
 from melodic_lib._typing import Array, Data
 from melodic_lib.core._majorization import row_blocks
 from melodic_lib.models._base import INTERCEPT, Dimensions, Model, blank_rows

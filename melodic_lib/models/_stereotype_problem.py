@@ -9,14 +9,8 @@ from sklearn.utils import check_random_state
 from melodic_lib._inputs._columns import check_size
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._typing import Array
-from melodic_lib.core._majorization import (
-    Regression,
-)
-from melodic_lib.core._stereotype import (
-    MultinomialLoss,
-    ProfileFit,
-    ProfileStructure,
-)
+from melodic_lib.core._majorization import Regression
+from melodic_lib.core._stereotype import MultinomialLoss, ProfileFit, ProfileStructure
 from melodic_lib.models._terms import (
     Terms,
     list_profiles,

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.special import logit
 
+from melodic_lib._inputs._arguments import check_number
 from melodic_lib._typing import Array
 from melodic_lib.core._profiles import observed_profiles
 from melodic_lib.plots._canvas import Canvas, Look
@@ -290,8 +291,7 @@ def response_panels(
             "Panels need two dimensions of a Melodic or LogisticDistance. For other "
             "maps, call model.biplot()."
         )
-    if not isinstance(columns, int | np.integer) or columns < 1:
-        raise ValueError(f"columns must be a whole number from 1, not {columns!r}.")
+    check_number("columns", columns, 1, whole=True)
     present = model.structure_[:, geometry.shown].any(axis=1)
     rows = [r for r in pick("responses", responses, geometry.responses) if present[r]]
     if not rows:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
+from melodic_lib._inputs._arguments import check_choice
 from melodic_lib._typing import Array
 from melodic_lib.core._profiles import profile_names
 from melodic_lib.plots._geometry import Geometry, Predictor, pick, standard_axes
@@ -33,8 +34,7 @@ class Look:
                 "people must be True or False. To colour groups, pass people=False and "
                 "scatter the model's scores_ on the axes that come back."
             )
-        if self.style not in ("default", "paper"):
-            raise ValueError(f"style must be 'default' or 'paper', not {self.style!r}.")
+        check_choice("style", self.style, ("default", "paper"))
 
     @property
     def paper(self) -> bool:

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from melodic_lib._inputs._arguments import check_choice
 from melodic_lib._typing import Array
+from melodic_lib.core._profiles import profile_names
 from melodic_lib.plots._geometry import Geometry, Predictor, map_geometry
 from melodic_lib.plots._words import Labels
 
@@ -23,8 +25,7 @@ def map_data(
             "model must be a Melodic, LogisticDistance or ExtendedStereotype, not "
             f"{type(model).__name__}."
         )
-    if not isinstance(people, bool | np.bool_):
-        raise ValueError(f"people must be True or False, not {people!r}.")
+    check_choice("people", people, (True, False))
     geometry = map_geometry(model, dimensions, labels)
     centre = getattr(model, "centre_", np.zeros(model.n_components_))
     scores = model.scores_ - centre
@@ -49,7 +50,7 @@ def _linear_predictor(model: Any) -> dict[str, Any]:
         return {
             "offsets": (model._by_profile[0] + means @ model._by_profile[1:]).tolist(),
             "slopes": model.profile_scores_.tolist(),
-            "profiles": ["".join(map(str, row)) for row in model.profiles_.astype(int)],
+            "profiles": profile_names(model.profiles_),
         }
     return {
         "offsets": (model.intercept_ + model.coef_ @ means).tolist(),
