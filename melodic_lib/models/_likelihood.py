@@ -1,11 +1,13 @@
 """What the likelihood models share: the iteration's record and the criteria."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from melodic_lib._inputs._arguments import check_choice, check_number
+from melodic_lib._inputs._sample import Sample
 from melodic_lib.core._majorization import SOLVERS, Solution
 from melodic_lib.models._base import Model
 
@@ -27,13 +29,19 @@ class LikelihoodModel(Model):
         return {"solver": self.solver, "tol": self.tol, "max_iter": self.max_iter}
 
     def _record(self, solution: Solution) -> None:
-        """Keep the trace, on the deviance scale, and warn if it did not converge."""
+        """Keep the trace, on the deviance scale."""
         self.loss_curve_ = 2 * solution.losses
         self.deviance_ = float(self.loss_curve_[-1])
         self.n_iter_ = len(solution.losses)
         self.n_passes_ = solution.n_passes
         self.converged_ = solution.converged
-        if not solution.converged:
+
+    def _fit_sample(
+        self, sample: Sample, warm: Self | None = None, *, quiet: bool = False
+    ) -> Self:
+        super()._fit_sample(sample, warm, quiet=quiet)
+        # Under separation no optimum exists, so more iterations are no remedy.
+        if not (self.converged_ or self._separated):
             faster = ' or use solver="accelerated"' if self.solver == "mm" else ""
             starts = "raise n_init, or " if hasattr(self, "start_deviances_") else ""
             self._warn(
@@ -42,6 +50,7 @@ class LikelihoodModel(Model):
                 "use fewer dimensions or predictors.",
                 ConvergenceWarning,
             )
+        return self
 
     def _record_best(self, solutions: Sequence[Solution]) -> int:
         """Record the best of several starts, and return its position."""

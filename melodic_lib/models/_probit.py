@@ -121,12 +121,10 @@ class ProbitModel(LikelihoodModel):
         separation: str = "",
     ) -> None:
         """Record the fit, and the thresholds after adding each response's offset."""
-        if separation:  # no optimum exists, so more iterations are no remedy
-            self._record(replace(solution, converged=True))
+        self._record(solution)
+        if separation:
             self.converged_ = False
             self._warn(separation, SeparationWarning)
-        else:
-            self._record(solution)
         regime = problem.regime
         self._gamma, parameters = problem.unpack(solution.point)
         self.deviance_ -= 2 * problem.rule.penalty(parameters)

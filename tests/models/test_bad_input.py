@@ -250,3 +250,13 @@ def test_oversized_input_is_refused_before_it_is_copied(model):
     huge = np.broadcast_to(np.float64(1), (2_600_000, 100))  # 2 GB if it were real
     with pytest.raises(ValueError, match="over the limit"):
         fit(model, huge, huge)
+
+
+def test_a_separated_fit_is_not_told_to_iterate_longer():
+    x = np.linspace(-1, 1, 40)[:, None]
+    model = Melodic(1, solver="mm", max_iter=300)
+    with pytest.warns(SeparationWarning) as caught:
+        model.fit(x, x > 0)
+    assert len(caught) == 1
+    assert not model.converged_
+    assert "max_iter" not in repr(model.summary())
