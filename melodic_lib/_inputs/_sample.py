@@ -1,6 +1,7 @@
 """The checked and coded data that a model is fitted to."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -69,6 +70,11 @@ class Sample:
             )
         predictors = None if X is None else as_frame(X, "X")
         responses = as_frame(Y, "Y")
+        if X is None and len(getattr(sample_weight, "shape", ())) == 2:
+            raise ValueError(
+                "sample_weight is a table, but must hold one number per row. This "
+                "model has no predictors: write fit(Y), not fit(X, Y)."
+            )
         weights = read_weights(sample_weight, X=X, Y=Y)
         frequencies, kept = None if (weights == 1).all() else weights, weights > 0
         n_dropped, gaps = 0.0, dict[str, float]()
@@ -79,22 +85,23 @@ class Sample:
             predictors = None if predictors is None else predictors[kept]
             responses, weights = responses[kept], weights[kept]
 
-        if predictors is None:
-            coding, matrix = PredictorCoding((), {}, False), np.empty((len(weights), 0))
-        elif len(predictors) == 1:
+        if predictors is not None and len(predictors) == 1:
             raise ValueError(
                 "Too few rows: X has 1 sample with a positive weight. Pass one row per "
                 "person."
             )
-        else:
-            coding = PredictorCoding.learn(predictors, has_names(X))
-            matrix = coding.encode(predictors)
-        ranges = check_variation(matrix, coding.names)
-        if one_scale:
-            levels, codes = ResponseCoding.learn_one_scale(responses, has_names(Y))
-        else:
-            flat = np.ndim(Y) == 1 if hasattr(Y, "ndim") else np.asarray(Y).ndim == 1
-            levels, codes = ResponseCoding.learn(responses, kind, has_names(Y), flat)
+        coding, matrix = PredictorCoding((), {}, False), np.empty((len(weights), 0))
+        named = has_names(Y)
+        flat = np.ndim(Y) == 1 if hasattr(Y, "ndim") else np.asarray(Y).ndim == 1
+        with _after_dropping(gaps):
+            if predictors is not None:
+                coding = PredictorCoding.learn(predictors, has_names(X))
+                matrix = coding.encode(predictors)
+            ranges = check_variation(matrix, coding.names)
+            if one_scale:
+                levels, codes = ResponseCoding.learn_one_scale(responses, named)
+            else:
+                levels, codes = ResponseCoding.learn(responses, kind, named, flat)
         index = responses.index
         sample = cls(
             matrix,
@@ -176,6 +183,19 @@ class Sample:
 
 def _counted(gaps: dict[str, float]) -> str:
     return ", ".join(f"{count:,.10g} in {name}" for name, count in gaps.items())
+
+
+@contextmanager
+def _after_dropping(gaps: dict[str, float]) -> Iterator[None]:
+    """Explain an error about a column, which may vary only among those left out."""
+    try:
+        yield
+    except ValueError as error:
+        if gaps:
+            error.add_note(
+                f"This is without the people who lack a predictor: {_counted(gaps)}."
+            )
+        raise
 
 
 def _find_gaps(X: pd.DataFrame, weights: Array) -> tuple[Array, dict[str, float]]:

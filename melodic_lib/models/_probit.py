@@ -1,7 +1,6 @@
 """What the ordinal probit models share: thresholds, the fit and its report."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any, ClassVar
 

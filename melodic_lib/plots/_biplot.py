@@ -123,6 +123,7 @@ def distance_biplot(
     >>> [text.get_text() for text in ax.texts]
     ['alcohol', 'gender: female', 'gender: male']
     """
+    _require_distances(model)
     geometry, look = map_geometry(model, dimensions, labels), Look(people, style, key)
     canvas = draw_distances(
         model, geometry, look, ax, categories=categories, decision_lines=decision_lines,
@@ -130,6 +131,14 @@ def distance_biplot(
         level=level, responses=responses,
     )  # fmt: skip
     return canvas.finish()
+
+
+def _require_distances(model: Any) -> None:
+    if not hasattr(model, "quality_of_representation"):
+        raise TypeError(
+            f"model must be a Melodic or LogisticDistance, not {type(model).__name__}. "
+            "Call the biplot method of another model, or curved_biplot for a Pipeline."
+        )
 
 
 def draw_distances(

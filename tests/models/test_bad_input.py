@@ -253,10 +253,16 @@ def test_oversized_input_is_refused_before_it_is_copied(model):
 
 
 def test_a_separated_fit_is_not_told_to_iterate_longer():
-    x = np.linspace(-1, 1, 40)[:, None]
-    model = Melodic(1, solver="mm", max_iter=300)
+    theory = {"chest": ["cough", "ache"], "skin": ["rash", "fever"]}
+    model = Melodic(structure=theory, n_init=1, max_iter=300)
     with pytest.warns(SeparationWarning) as caught:
-        model.fit(x, x > 0)
+        model.fit(X, Y.assign(fever=X["age"] > 55))
     assert len(caught) == 1
     assert not model.converged_
     assert "max_iter" not in repr(model.summary())
+
+
+@pytest.mark.parametrize("model", WITHOUT_PREDICTORS + ONE_RESPONSE, ids=name)
+def test_predictors_are_refused_by_a_model_that_has_none(model):
+    with pytest.raises(ValueError, match=r"no predictors: write fit\(Y\)"):
+        clone(model).fit(X, Y)

@@ -168,3 +168,9 @@ def test_an_empty_column_and_an_infinite_value_are_still_errors():
         model.fit(X.assign(income=np.nan), Y)
     with pytest.raises(ValueError, match="'stress' is infinite"):
         model.fit(X.assign(stress=X["stress"].mask(X.index == "person 9", np.inf)), Y)
+
+
+def test_a_column_that_varies_only_among_those_left_out_is_explained():
+    for tables in (X.assign(new=~USED), Y), (X, Y.assign(new=~USED)):
+        with pytest.raises(ValueError, match=r"'new'[\s\S]*lack a predictor: 2 in age"):
+            ml.Melodic(1, missing_predictors="drop").fit(*tables)

@@ -16,6 +16,7 @@ from melodic_lib import (
     ProbitPCA,
     ProbitRegression,
 )
+from melodic_lib.plots import distance_biplot
 
 rng = np.random.default_rng(0)
 X = pd.DataFrame(rng.normal(size=(150, 2)), columns=["u", "v"])
@@ -69,3 +70,8 @@ def test_a_biplot_can_be_pickled_and_saved_as_vectors():
     assert {*Y} < {text.get_text() for text in ax.texts}  # on the decision lines
     pickle.loads(pickle.dumps(ax.figure)).savefig(file := io.BytesIO(), format="pdf")
     assert file.getvalue().startswith(b"%PDF")
+
+
+def test_the_distance_biplot_points_other_models_to_their_own():
+    with pytest.raises(TypeError, match=r"not JointLDA\. Call the biplot method"):
+        distance_biplot(JointLDA().fit(X, Y))
