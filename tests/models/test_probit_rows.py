@@ -176,7 +176,7 @@ def test_every_regime_recovers_scores_and_the_pattern_of_thresholds(model, kind)
     truth = np.outer(stretch, CUTS) + np.linspace(-0.5, 0.5, 12)[:, None]
     latent = scores[:, None] + rng.normal(size=(300, 12))
     given = CUTS if kind in ("known", "proportional", "linear") else None
-    model = clone(model).set_params(thresholds=kind, cutpoints=given)
+    model = clone(model).set_params(thresholds=kind, cutpoints=given, tol=1e-3)
     model.fit((latent[:, :, None] > truth).sum(axis=2))
     # Twelve exact latent responses would give sqrt(12 / 13) = 0.96.
     assert np.corrcoef(model.scores_[:, 0], scores)[0, 1] > 0.93

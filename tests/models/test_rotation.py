@@ -83,8 +83,9 @@ def test_rotated_scores_have_the_stated_correlations_and_the_same_fit(model):
     turned = scores @ model.rotation_matrix("oblimin")
     loadings = model.loading_table(rotation="oblimin").to_numpy()
     assert_allclose(turned @ loadings.T, scores @ model.loadings_.T, atol=1e-10)
-    assert_allclose(np.corrcoef(turned.T), model.factor_correlations(), atol=1e-5)
-    assert_allclose(np.diag(model.factor_correlations()), 1)
+    correlations = model.factor_correlations()
+    assert_allclose(np.corrcoef(turned.T), correlations, atol=1e-5)
+    assert_allclose(np.diag(correlations), 1)
     leading = loadings[-6:].argmax(axis=1).tolist()  # past joint LDA's intercept
     assert leading in ([0, 0, 0, 1, 1, 1], [1, 1, 1, 0, 0, 0])
 
