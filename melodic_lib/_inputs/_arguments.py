@@ -35,3 +35,11 @@ def check_number(
         noun = "a whole number" if whole else "a number"
         allowed = low if low == high else f"{noun} {span}"
         raise ValueError(f"{name} must be {allowed}, not {value!r}. {why}".strip())
+
+
+def check_level(level: float) -> None:
+    """Refuse a coverage that is not a share."""
+    if not 0 < level < 1:
+        raise ValueError(
+            f"level must lie between 0 and 1, such as 0.95, not {level!r}."
+        )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, stdtr, stdtrit
 
+from melodic_lib._inputs._arguments import check_level
 from melodic_lib._inputs._callers import warn
 from melodic_lib._inputs._columns import as_frame, check_size, listed
 from melodic_lib._typing import Array, Data
@@ -42,10 +43,7 @@ def warn_of_weak(dimensions: list[str]) -> None:
 
 def critical_value(level: float, df: Array | float) -> Array:
     """Return how many standard errors an interval reaches to either side."""
-    if not 0 < level < 1:
-        raise ValueError(
-            f"level must lie between 0 and 1, such as 0.95, not {level!r}."
-        )
+    check_level(level)
     return stdtrit(df, (1 + level) / 2)
 
 

@@ -17,6 +17,7 @@ from melodic_lib.core._acceleration import solve
 from melodic_lib.core._logistic_distance import SharedSlopes
 from melodic_lib.models._base import INTERCEPT
 from melodic_lib.models._distance import DistanceModel
+from melodic_lib.models._standard_errors import coefficient_index
 
 
 class LogisticDistance(DistanceModel):
@@ -214,9 +215,8 @@ class LogisticDistance(DistanceModel):
         return table.iloc[rows].set_axis(self._weight_index())
 
     def _weight_index(self) -> pd.MultiIndex:
-        labels = [list(self.dimension_names_), list(self.predictor_names_)]
-        codes = np.indices([len(part) for part in labels]).reshape(2, -1)
-        return pd.MultiIndex(labels, codes, names=["dimension", "predictor"])
+        names = self.predictor_names_
+        return coefficient_index(self.dimension_names_, names, "dimension")
 
     def class_points(self) -> pd.DataFrame:
         """Return each response's dimension, its two points there, and their distance.

@@ -19,7 +19,7 @@ from melodic_lib.core._probit_rows import principal_components
 from melodic_lib.models._intervals import probability_table
 from melodic_lib.models._predictor_model import PredictorModel
 from melodic_lib.models._probit import ProbitModel
-from melodic_lib.models._standard_errors import StandardErrors
+from melodic_lib.models._standard_errors import StandardErrors, coefficient_index
 from melodic_lib.plots._canvas import Look
 from melodic_lib.plots._geometry import map_geometry
 from melodic_lib.plots._ordinal import ordinal_biplot
@@ -272,12 +272,8 @@ class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
         return [Table(slopes, 2, caption), self._threshold_grid()]
 
     def _coefficients(self) -> pd.Series:
-        labels = [list(self.response_names_), list(self.predictor_names_)]
-        index = pd.MultiIndex(
-            levels=labels,
-            codes=np.indices(self.coef_.shape).reshape(2, -1),
-            names=["response", "predictor"],
-        )
+        names = self.predictor_names_
+        index = coefficient_index(self.response_names_, names, "response")
         return pd.Series(self.coef_.ravel(), index=index)
 
     def _estimates(self) -> pd.Series:

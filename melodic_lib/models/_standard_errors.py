@@ -1,5 +1,6 @@
 """Standard errors, tests and intervals of the likelihood models."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -34,19 +35,20 @@ _MOST_ONE_WAY = 0.08
 
 @lru_cache(maxsize=8)  # a bootstrap asks for the same labels a thousand times
 def _labels(outcomes: tuple, predictors: tuple, name: str) -> pd.MultiIndex:
-    labels = [list(outcomes), [INTERCEPT, *predictors]]
-    return pd.MultiIndex(
-        levels=labels,
-        codes=np.indices([len(part) for part in labels]).reshape(2, -1),
-        names=[name, "predictor"],
-    )
+    codes = np.indices([len(outcomes), len(predictors)]).reshape(2, -1)
+    return pd.MultiIndex([outcomes, predictors], codes, names=[name, "predictor"])
+
+
+def coefficient_index(outcomes: Iterable, names: Iterable, level: str) -> pd.MultiIndex:
+    """Pair each outcome with each name. Unlike ``from_product``, sort neither."""
+    return _labels(tuple(outcomes), tuple(names), level).view()
 
 
 def stack_coefficients(
     intercepts: Array, slopes: Array, outcomes: Array, predictors: Array, name: str
 ) -> pd.Series:
     """Label intercepts (R) and slopes (R x P), one outcome after another."""
-    index = _labels(tuple(outcomes), tuple(predictors), name).view()
+    index = coefficient_index(outcomes, [INTERCEPT, *predictors], name)
     return pd.Series(np.column_stack([intercepts, slopes]).ravel(), index=index)
 
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Polygon
 
+from melodic_lib._inputs._arguments import check_level
 from melodic_lib._typing import Array
 
 _ANGLES = np.linspace(0, 2 * np.pi, 72, endpoint=False)
@@ -23,10 +24,7 @@ def check_result(model: Any, result: Any, level: float) -> None:
             "confidence is the bootstrap of another fit. Bootstrap this model on its "
             "own data, or draw confidence.model."
         )
-    if not 0 < level < 1:
-        raise ValueError(
-            f"level must lie between 0 and 1, such as 0.95, not {level!r}."
-        )
+    check_level(level)
 
 
 def outlines(errors: Array, level: float) -> Array:
