@@ -116,3 +116,8 @@ def test_weights_in_another_order_are_refused(metric):
 
 def test_an_error_rate_needs_no_order_of_the_levels():
     assert joint_error(["cat", "dog"], ["cat", "cat"]) == 0.5
+
+
+def test_graded_responses_are_pointed_to_score():
+    with pytest.raises(ValueError, match="Graded responses need another measure"):
+        joint_error([1, 2, 3], [1, 2, 3])

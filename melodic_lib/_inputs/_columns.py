@@ -114,7 +114,8 @@ def _as_matrix(data: Data, argument: str) -> Any:
         matrix.ndim < 2 and matrix.size and isinstance(matrix.flat[0], Mapping)
     ):
         raise TypeError(
-            f"{argument} is a mapping or holds records. Pass pd.DataFrame({argument})."
+            f"{argument} is a mapping or holds records. Pass pd.DataFrame({argument}), "
+            f"or pd.DataFrame([{argument}]) if it describes one person."
         )
     if isinstance(data, np.ma.MaskedArray):
         kind = float if matrix.dtype.kind in "biuf" else object

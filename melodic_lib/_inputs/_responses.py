@@ -260,7 +260,7 @@ def paired_levels(
         raise ValueError(
             f"Response {name!r} has the levels {listed(found.values())} in Y_true and "
             "Y_pred together, and may have two. Pass the output of predict, in the "
-            "levels of Y_true."
+            "levels of Y_true. Graded responses need another measure, such as score."
         )
     if not (ordered and found):
         return tuple(found.values())

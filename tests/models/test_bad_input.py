@@ -266,3 +266,10 @@ def test_a_separated_fit_is_not_told_to_iterate_longer():
 def test_predictors_are_refused_by_a_model_that_has_none(model):
     with pytest.raises(ValueError, match=r"no predictors: write fit\(Y\)"):
         clone(model).fit(X, Y)
+
+
+def test_one_person_as_a_mapping_gets_a_remedy_that_works():
+    model, person = Melodic(1).fit(X, Y), {"age": 40, "stress": 0, "site": "north"}
+    with pytest.raises(TypeError, match=r"pd\.DataFrame\(\[X\]\) if it describes one"):
+        model.probability_table(person)
+    assert len(model.probability_table(pd.DataFrame([person]))) == 4
