@@ -92,9 +92,9 @@ def biplot(
         if len(members) < len(names):
             canvas.notes.append("Where profiles share a point, the first is named.")
     if profiles:
-        labels = names[members]
-        labels[np.argsort(-shares.round(12), kind="stable")[most:]] = ""
-        canvas.profiles(points, list(labels), shares)
+        texts = names[members]
+        texts[np.argsort(-shares.round(12), kind="stable")[most:]] = ""
+        canvas.profiles(points, list(texts), shares)
         some = f"; the {most} commonest named" * (0 < most < len(members))
         canvas.entries["point"] = f"profile, larger if common{some}"
 
