@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,17 @@ def lookalikes(levels: Iterable[Any]) -> list[Any]:
         if key in seen:
             return [seen[key], level]
         seen[key] = level
+    return []
+
+
+def term_members(term: str, responses: Sequence[str]) -> list[str]:
+    """Return the responses that "a:b" joins, if any. A name may itself hold a colon."""
+    if term in responses:
+        return [term]
+    for first in responses:
+        rest = term.removeprefix(f"{first}:")
+        if rest != term and (others := term_members(rest, responses)):
+            return [first, *others]
     return []
 
 

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import structural_rank
 
 from melodic_lib._inputs._arguments import check_number
-from melodic_lib._inputs._columns import listed
+from melodic_lib._inputs._columns import listed, term_members
 from melodic_lib._inputs._predictors import PredictorCoding
 from melodic_lib._inputs._responses import ResponseCoding
 from melodic_lib._typing import Array
@@ -72,7 +72,7 @@ def _read_item(item: Any, responses: list[str], argument: str) -> list[Term]:
         )
         return terms_up_to(order, len(responses))
     if isinstance(item, str):
-        names = [item] if item in responses else item.split(":")
+        names = term_members(item, responses) or item.split(":")
     elif isinstance(item, tuple) and item:
         names = [str(name) for name in item]
     else:

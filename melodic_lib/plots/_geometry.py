@@ -227,7 +227,7 @@ def pick(argument: str, wanted: Any, names: Iterable[str]) -> list[int]:
     names = list(names)
     if not isinstance(wanted, Iterable):
         return list(range(len(names))) if wanted else []
-    wanted = [wanted] if isinstance(wanted, str) else list(wanted)
+    wanted = [wanted] if isinstance(wanted, str) else list(map(str, wanted))
     # The name of a categorical predictor stands for all its dummies.
     dummies = {w: [n for n in names if n.startswith(f"{w}[")] for w in wanted}
     wanted = [n for w in wanted for n in ([w] if w in names else dummies[w] or [w])]

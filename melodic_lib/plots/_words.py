@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from melodic_lib._inputs._columns import listed
+from melodic_lib._inputs._columns import listed, term_members
 from melodic_lib._typing import Array
 
 #: For a column, another name, or a word for each of some of its values.
@@ -72,9 +72,7 @@ class Words:
 
     def term(self, term: str, responses: Sequence[str]) -> str:
         """Return a response's name, or "a × b" for the association "a:b"."""
-        members = [term] if term in responses else term.split(":")
-        known = all(member in responses for member in members)
-        return " × ".join(map(self.name, members)) if known else term
+        return " × ".join(map(self.name, term_members(term, responses))) or term
 
 
 def profile_words(profiles: Array, responses: Sequence[str]) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
 
 from melodic_lib import (
     ExtendedStereotype,
@@ -75,3 +76,17 @@ def test_a_biplot_can_be_pickled_and_saved_as_vectors():
 def test_the_distance_biplot_points_other_models_to_their_own():
     with pytest.raises(TypeError, match=r"not JointLDA\. Call the biplot method"):
         distance_biplot(JointLDA().fit(X, Y))
+
+
+def test_names_with_a_colon_as_from_a_survey_tool_make_terms():
+    named = Y.add_prefix("Pain: ")
+    model = ExtendedStereotype(2, effects=[1, "Pain: A:Pain: B"]).fit(X, named)
+    assert_allclose(model.coef_, ExtendedStereotype(2, [1, "A:B"]).fit(X, Y).coef_)
+    ax = model.biplot(Figure().subplots(), labels={"Pain: B": "back"})
+    assert "Pain: A × back" in [text.get_text() for text in ax.texts]
+
+
+def test_numbered_columns_are_chosen_by_their_numbers():
+    model = Melodic().fit(X, Y.set_axis([11, 12, 13, 14], axis=1))
+    ax = model.biplot(Figure().subplots(), responses=[12, 13], predictors=False)
+    assert [text.get_text() for text in ax.texts] == ["12", "13"]
