@@ -40,7 +40,8 @@ test: .venv/installed
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
-	$(RUN) pytest --numprocesses auto --dist loadscope --nbval --nbval-current-env book tests melodic_lib
+	$(RUN) pytest --numprocesses auto --dist loadgroup --no-loadscope-reorder \
+	  --nbval --nbval-current-env book tests melodic_lib
 
 test-install: .venv/installed
 	$(RUN) tools.install_check

@@ -30,7 +30,19 @@ def _needs_drug_data(item, cache):
     return "drug_data" in getattr(item, "fixturenames", ())
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    # One process takes a whole file, or all that reads the built book. That is the
+    # longest job, so it starts first.
+    items.sort(key=lambda item: "html" not in getattr(item, "fixturenames", ()))
+    for item in items:
+        built = "html" in getattr(item, "fixturenames", ())
+        group = "html" if built else f"{item.path.parent.name}-{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group(group))
+    _skip_without_drug_data(items)
+
+
+def _skip_without_drug_data(items):
     if not why_no_drug_data():
         return
     if os.environ.get("CI") == "true":

@@ -58,6 +58,7 @@ def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
     assert "'yes' counts as 1" in capsys.readouterr().out
     assert len(pd.read_csv("coefficients.csv")) == 3 * 4
     assert (tmp_path / "biplot.pdf").read_bytes().startswith(b"%PDF")
+    assert "back pain" in (tmp_path / "map.html").read_text("utf-8")
 
 
 def test_the_readme_links_to_files_that_exist():

@@ -129,3 +129,8 @@ def test_marks_are_filled_in_once(index, typed, read):
 def test_a_mark_that_leads_nowhere_is_named(index, typed):
     with pytest.raises(ValueError, match=r"model\.ipynb: .*nosuch"):
         fill(index, typed)
+
+
+def test_a_link_to_an_equation_takes_no_words(index):
+    with pytest.raises(ValueError, match="can have no text"):
+        fill(index, "[this](#eq-mm-svd)")

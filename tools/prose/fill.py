@@ -156,6 +156,8 @@ class _Writer:
         target = self.index.targets[label]
         if target.name and _NUMBERED.fullmatch(text):
             text = target.name
+        elif target.kind == "Equation":  # the built page would drop the words
+            raise ValueError(f"the link to the equation {label!r} can have no text.")
         elif not text:
             raise ValueError(f"the link to {label!r} needs a text.")
         if target.page == self.path:
