@@ -60,6 +60,8 @@ def _inline(text: str, index: Index) -> str:
         if target and text == target.name:
             role = {"Equation": "eq", "Figure": "numref"}.get(target.kind, "prf:ref")
             return f"{{{role}}}`{label}`"
+        if target and target.kind in markup.STATEMENTS.split("|"):
+            return f"{{prf:ref}}`{text} <{label}>`"
         return f"[{text}](#{label})"
 
     text = markup.QUOTE.sub(lambda match: match["value"], text)
