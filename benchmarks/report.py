@@ -18,7 +18,8 @@ FOLDER = Path(__file__).parents[1] / "book" / "reference" / "measured"
 
 def row(result: Result) -> str:
     """Return one line of the table of results."""
-    value = f"{result.value:.{(result.value < 19) + (result.value < 1.5)}f}"
+    decimals = sum(result.value < limit for limit in (19, 1.5))
+    value = f"{result.value:.{decimals}f}"
     target = f"at {'least' if result.floor else 'most'} {result.target}"
     cells = [
         result.job,
