@@ -1,6 +1,8 @@
 """Settings for the tests, the docstring examples and the notebook checks alike."""
 
+import json
 import os
+import tempfile
 from pathlib import Path
 
 import matplotlib
@@ -28,6 +30,26 @@ def _needs_drug_data(item, cache):
     if isinstance(item, pytest.DoctestItem):
         return any("load_drug_consumption(" in e.source for e in item.dtest.examples)
     return "drug_data" in getattr(item, "fixturenames", ())
+
+
+def pytest_configure(config):
+    """Give the chapters' kernels a profile of their own, in place of the reader's."""
+    folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+    config.add_cleanup(folder.cleanup)
+    os.environ["IPYTHONDIR"] = folder.name
+    profile = Path(folder.name, "profile_default")
+    profile.mkdir()
+    # nbval compares no pictures, so each is drawn once, small, and left uncropped.
+    settings = {
+        "InlineBackend": {"print_figure_kwargs": {"bbox_inches": None, "dpi": 70}},
+        "HistoryManager": {"hist_file": ":memory:"},
+    }
+    (profile / "ipython_kernel_config.json").write_text(json.dumps(settings))
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since a worker often waits for a kernel or browser."""
+    return min((os.cpu_count() or 1) + 1, 9)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -50,8 +50,10 @@ def test_the_readme_example_runs(tmp_path, monkeypatch, capsys):
         "stress": rng.normal(size=200),
         "work": rng.choice(["desk", "manual"], 200),
     }
-    for name in ("headache", "fatigue", "back pain"):
-        columns[name] = np.where(rng.logistic(columns["stress"]) > 0, "yes", "no")
+    stress, age = columns["stress"], (columns["age"] - 42) / 6
+    causes = {"headache": 2 * stress, "fatigue": stress + age / 2, "back pain": age}
+    for name, cause in causes.items():
+        columns[name] = np.where(rng.logistic(cause) > 0, "yes", "no")
     monkeypatch.chdir(tmp_path)
     pd.DataFrame(columns).to_csv("survey.csv", index=False)
     exec(re.search(r"```python\n(.*?)```", read("README.md"), re.S)[1], {})
