@@ -123,8 +123,9 @@ class Comparison:
         numbers = self.result.numbers
         counts = Counter(n.status for n in numbers) if self.simulated else self.counts
         tally = "; ".join(f"{status}: {count}" for status, count in counts.items())
-        unchecked = f"Nothing is checked here. One run on the real file gave {tally}."
-        notes = [unchecked if self.simulated else f"{tally.capitalize()}."]
+        notes = [f"{tally.capitalize()}."]
+        if self.simulated:
+            notes = [f"Nothing is checked here. (On the real file, run once: {tally}.)"]
         if failing := self.result.fail_as_described:
             notes[0] += f" Under the procedure as described, {failing} of them fail."
         if any(number.truncated for number in numbers):

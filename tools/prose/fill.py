@@ -17,6 +17,8 @@ from tools.prose.index import Index, labels
 
 REFERENCES = "## References\n"
 _NUMBERED = re.compile(rf"\([\d.]*\)|(Figure|{markup.STATEMENTS}) [\d.]+|")
+# Jupyter shows the first line of a folded cell.
+_BOOKKEEPING = "# For the book: checks, and numbers for the text\n"
 _KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
@@ -34,7 +36,7 @@ def filled(page: NotebookNode, path: Path, index: Index) -> NotebookNode:
     if path.suffix == ".ipynb":
         if writer.cited:
             page.cells.append(nbformat.v4.new_markdown_cell(writer.references()))
-        _set_metadata(page)
+        _label_and_fold(page)
     return page
 
 
@@ -51,7 +53,7 @@ def _quoted(page: NotebookNode, path: Path) -> dict[str, str]:
     return values
 
 
-def _set_metadata(page: NotebookNode) -> None:
+def _label_and_fold(page: NotebookNode) -> None:
     """Name the cells that links lead to, and fold in Jupyter what the book folds."""
     page.metadata = {
         "kernelspec": _KERNEL,
@@ -61,6 +63,8 @@ def _set_metadata(page: NotebookNode) -> None:
     for number, cell in enumerate(page.cells):
         cell.id = next((a["label"] for a in labels(cell)), f"cell-{number}")
         tags = set(cell.metadata.get("tags", ()))
+        if "remove-cell" in tags and not cell.source.startswith("#"):
+            cell.source = _BOOKKEEPING + cell.source
         whole = bool(tags & {"remove-cell", "hide-cell", "solution"})
         folds = {
             "source_hidden": whole or bool(tags & {"hide-input", "remove-input"}),
