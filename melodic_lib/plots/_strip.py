@@ -77,8 +77,9 @@ class Strip(Canvas):
         if not self.limits[0] <= x <= self.limits[1]:
             right = x > self.limits[1]
             text = "off the map →" if right else "← off the map"
+            inside = np.interp(0.99 if right else 0.01, (0, 1), self.limits)
             self.ax.text(
-                self.limits[int(right)], y, text,
+                float(inside), y, text,
                 ha="right" if right else "left", va="center", fontsize=7.5, color=color,
                 backgroundcolor="white", gid="off the map",
             )  # fmt: skip
