@@ -47,11 +47,6 @@ def pytest_configure(config):
     (profile / "ipython_kernel_config.json").write_text(json.dumps(settings))
 
 
-def pytest_xdist_auto_num_workers():
-    """One more than the cores, since a worker often waits for a kernel or browser."""
-    return min((os.cpu_count() or 1) + 1, 9)
-
-
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     # One process takes a whole file, or all that reads the built book. That is the
