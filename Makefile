@@ -39,9 +39,9 @@ lab: .venv/installed
 test: .venv/installed
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
-	$(RUN) mypy
+	$(RUN) mypy --num-workers auto
 	$(RUN) pytest --numprocesses auto --dist loadgroup --no-loadscope-reorder \
-	  --nbval --nbval-current-env book tests melodic_lib
+	  --nbval --nbval-current-env --fork-kernels book tests melodic_lib
 
 test-install: .venv/installed
 	$(RUN) tools.install_check

@@ -8,6 +8,7 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from tools import kernels
 from tools.notebooks import needs_drug_data, why_no_drug_data
 
 # Stored outputs never come from patient data, and tests never use the network.
@@ -32,7 +33,21 @@ def _needs_drug_data(item, cache):
     return "drug_data" in getattr(item, "fixturenames", ())
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--fork-kernels",
+        action="store_true",
+        help="on Linux, import the chapters' packages once, and fork their kernels",
+    )
+
+
 def pytest_configure(config):
+    if config.getoption("fork_kernels") and kernels.AVAILABLE:
+        kernels.use_forks()
+    _write_profile(config)
+
+
+def _write_profile(config):
     """Give the chapters' kernels a profile of their own, in place of the reader's."""
     folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     config.add_cleanup(folder.cleanup)
