@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -29,3 +30,28 @@ def browser():
         refuse("needs Chromium or Chrome on the PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=executable)
+
+
+@pytest.fixture(scope="session")
+def window(browser):
+    """Lend an offline window with the given options, which hears the given events.
+
+    Opening one takes longer than most tests, so it is emptied and used again.
+    """
+    pages = {}
+
+    @contextmanager
+    def lend(listeners, **options):
+        if (key := repr(sorted(options.items()))) not in pages:
+            pages[key] = browser.new_page(offline=True, **options)
+        page = pages.pop(key)  # a window that saw a failure is not lent again
+        for event, listener in listeners.items():
+            page.on(event, listener)
+        yield page
+        for event, listener in listeners.items():
+            page.remove_listener(event, listener)
+        page.goto("about:blank")
+        page.mouse.move(0, 0)
+        pages[key] = page
+
+    return lend

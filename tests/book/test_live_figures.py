@@ -1,6 +1,7 @@
 """The interactive figures in the built pages, against NumPy, SciPy and the library."""
 
 import re
+from contextlib import ExitStack
 
 import nbformat
 import numpy as np
@@ -17,20 +18,18 @@ PHONE = {"width": 390, "height": 800}
 
 
 @pytest.fixture
-def visit(html, browser):
+def visit(html, window):
     """Open a chapter offline. The figures' script may raise no error."""
-    contexts, errors = [], []
+    errors = []
+    listeners = {"pageerror": lambda error: errors.append(error.stack or "")}
 
     def open_chapter(name, **options):
-        contexts.append(browser.new_context(offline=True, **options))
-        page = contexts[-1].new_page()
-        page.on("pageerror", lambda error: errors.append(error.stack or ""))
+        page = windows.enter_context(window(listeners, **options))
         page.goto((html / "book" / f"{name}.html").as_uri())
         return page
 
-    yield open_chapter
-    for context in contexts:
-        context.close()
+    with ExitStack() as windows:
+        yield open_chapter
     assert [error for error in errors if "live-figures" in error] == []
 
 

@@ -1,12 +1,13 @@
 """The built pages, opened from disk in a browser that has no network."""
 
 import os
+from html.parser import HTMLParser
 from pathlib import Path
 from urllib.parse import urldefrag, urlparse
 from urllib.request import url2pathname
 
 import nbformat
-from bs4 import BeautifulSoup
+import pytest
 
 from tools.notebooks import ROOT, chapters
 from tools.prose.index import Index
@@ -60,6 +61,33 @@ def local(url):
     return url2pathname(urlparse(url).path)
 
 
+class Outline(HTMLParser):
+    """A page's ids, links, and numbers of equations, figures and statements."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.ids, self.links, self.numbers, self._numbered = set(), set(), [], False
+        self.feed(path.read_text("utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        attributes = dict(attributes)
+        self.ids.add(attributes.get("id"))
+        if tag == "a" and "href" in attributes:
+            self.links.add(attributes["href"])
+        self._numbered = attributes.get("class") in ("eqno", "caption-number")
+
+    def handle_data(self, text):
+        if self._numbered:
+            self.numbers.append(text.strip())
+        self._numbered = False
+
+
+@pytest.fixture(scope="module")
+def outlines(html):
+    paths = (path for path in html.rglob("*.html") if "_static" not in path.parts)
+    return {path: Outline(path) for path in paths}
+
+
 def test_every_page_renders_offline(html, browser):
     pages = sorted((html / "book").rglob("*.html"))
     assert len(pages) > len(chapters())
@@ -80,25 +108,20 @@ def test_the_inspection_notices_faults(html, browser):
     assert kinds <= set(found)
 
 
-def test_internal_links_lead_somewhere(html):
-    pages = {
-        path: BeautifulSoup(path.read_text("utf-8"), "html.parser")
-        for path in html.rglob("*.html")
-        if "_static" not in path.parts
-    }
-    anchors = {
-        path: {e["id"] for e in soup.select("[id]")} for path, soup in pages.items()
-    }
+def test_internal_links_lead_somewhere(outlines):
     broken = []
-    for path, soup in pages.items():
-        for link in soup.select("a[href]"):
-            url, fragment = urldefrag(link["href"])
+    for path, outline in outlines.items():
+        for link in outline.links:
+            url, fragment = urldefrag(link)
             if urlparse(url).scheme or "_modules" in path.parts:
                 continue
-            target = (path.parent / local(url)).resolve() if url else path
-            if not target.exists() or (fragment and fragment not in anchors[target]):
-                broken.append((path.name, link["href"]))
+            target = Path(os.path.normpath(path.parent / local(url))) if url else path
+            if not target.exists() or (
+                fragment and fragment not in outlines[target].ids
+            ):
+                broken.append((path.name, link))
     assert broken == []
+    assert sum(len(outline.links) for outline in outlines.values()) > len(outlines)
 
 
 def test_search_finds_a_chapter(html, browser):
@@ -129,14 +152,12 @@ def test_released_addresses_still_work(html):
     assert lost == []
 
 
-def test_the_pages_number_things_as_the_notebooks_do(html):
+def test_the_pages_number_things_as_the_notebooks_do(html, outlines):
     index = Index(ROOT)
     for path in chapters():
         name = path.relative_to(ROOT).with_suffix(".html")
-        soup = BeautifulSoup((html / name).read_text("utf-8"), "html.parser")
-        shown = [e.text.strip(" #") for e in soup.select(".eqno, .caption-number")]
         written = [t.name for t in index.targets.values() if t.page == path and t.kind]
-        assert shown == written, name
+        assert outlines[html / name].numbers == written, name
 
 
 def test_a_local_build_has_no_buttons_that_need_a_repository(html):

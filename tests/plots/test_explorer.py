@@ -68,17 +68,17 @@ def saved(model, tmp_path_factory):
 
 
 @contextmanager
-def opened(browser, path, **options):
+def opened(window, path, **options):
     """Open a page, which must raise no error and ask for nothing but itself."""
-    context = browser.new_context(offline=True, **options)
-    page, faults, requests = context.new_page(), [], []
-    page.set_default_timeout(10_000)
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda message: faults.append(message.text))
-    page.on("request", lambda request: requests.append(request.url))
-    page.goto(path.as_uri())
-    yield page
-    context.close()
+    faults, requests = [], []
+    listeners = {
+        "pageerror": lambda error: faults.append(error),
+        "console": lambda message: faults.append(message.text),
+        "request": lambda request: requests.append(request.url),
+    }
+    with window(listeners, **options) as page:
+        page.goto(path.as_uri())
+        yield page
     assert faults == []
     assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
 
@@ -111,13 +111,13 @@ def embedded(path):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_the_bars_are_predict_proba(name, data, browser, tmp_path):
+def test_the_bars_are_predict_proba(name, data, window, tmp_path):
     model = MODELS[name].fit(*data)
     model.explore().save(tmp_path / "map.html")
     person = pd.DataFrame(
         [{"born": 1951, "stress": 1.7, "smokes": True, "work": "none"}]
     )
-    with opened(browser, tmp_path / "map.html") as page:
+    with opened(window, tmp_path / "map.html") as page:
         before = probabilities(page)
         assert before == pytest.approx(
             model.predict_proba(person_on(page))[0], abs=1e-10
@@ -148,8 +148,8 @@ READ_AXES = """svg => {
 }"""
 
 
-def test_the_point_is_transform_in_any_two_dimensions(model, saved, browser):
-    with opened(browser, saved) as page:
+def test_the_point_is_transform_in_any_two_dimensions(model, saved, window):
+    with opened(window, saved) as page:
         page.get_by_label("stress").fill("2")
         position = model.transform(person_on(page))[0]
         drawing = page.locator("svg[role=img]")
@@ -160,8 +160,8 @@ def test_the_point_is_transform_in_any_two_dimensions(model, saved, browser):
         assert drawing.evaluate(READ_AXES)[0] == pytest.approx(position[[2, 0]])
 
 
-def test_pointing_picks_out_a_response_or_a_predictor(model, saved, browser):
-    with opened(browser, saved) as page:
+def test_pointing_picks_out_a_response_or_a_predictor(model, saved, window):
+    with opened(window, saved) as page:
         person = person_on(page)
         page.locator(".bar", has_text="gloom").hover()
         assert page.locator(".item.picked text").all_text_contents() == ["gloom"]
@@ -186,8 +186,8 @@ def test_pointing_picks_out_a_response_or_a_predictor(model, saved, browser):
         assert "cough" in page.locator(".bar.picked").inner_text()
 
 
-def test_it_works_by_keyboard(model, saved, browser):
-    with opened(browser, saved) as page:
+def test_it_works_by_keyboard(model, saved, window):
+    with opened(window, saved) as page:
         start = person_on(page)
         for key in ("Tab", "Tab", "Enter", "Tab", "Tab", "Tab", "ArrowRight"):
             page.keyboard.press(key)
@@ -206,8 +206,8 @@ def test_it_works_by_keyboard(model, saved, browser):
         assert person_on(page).equals(start) and start.work[0] == "manual"
 
 
-def test_it_fits_a_phone_and_follows_dark_mode(saved, browser):
-    with opened(browser, saved, viewport=PHONE, color_scheme="dark") as page:
+def test_it_fits_a_phone_and_follows_dark_mode(saved, window):
+    with opened(window, saved, viewport=PHONE, color_scheme="dark") as page:
         for name in ("born", "stress"):
             page.get_by_label(name).press("End")
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
@@ -220,21 +220,21 @@ def test_it_fits_a_phone_and_follows_dark_mode(saved, browser):
         assert ink == "rgb(255, 255, 255)"
 
 
-def test_the_biplot_stands_in_without_scripts(saved, browser):
-    with opened(browser, saved, java_script_enabled=False) as page:
+def test_the_biplot_stands_in_without_scripts(saved, window):
+    with opened(window, saved, java_script_enabled=False) as page:
         assert page.locator("img").bounding_box()["height"] > 200
         assert page.locator(".bar").count() == 0
-    with opened(browser, saved) as page:
+    with opened(window, saved) as page:
         assert not page.locator("img").is_visible()
 
 
-def test_names_stay_text(data, browser, tmp_path):
+def test_names_stay_text(data, window, tmp_path):
     names = ["</script><b>", "\"'><i>&amp;", "<!--", r"$\nosuch$ {x}"]
     X = data[0].rename(columns={"born": "<u>born"})
     X["work"] = X["work"].replace({"desk": "<s>desk</s>"})
     model = Melodic().fit(X, data[1].set_axis(names, axis=1))
     model.explore().save(tmp_path / "map.html", title="</title><b>")
-    with opened(browser, tmp_path / "map.html") as page:
+    with opened(window, tmp_path / "map.html") as page:
         assert page.locator(".bar > :first-child").all_text_contents() == names
         assert page.get_by_label("<u>born").count() == 1
         assert "<s>desk</s>" in page.locator("option").all_text_contents()
@@ -242,12 +242,12 @@ def test_names_stay_text(data, browser, tmp_path):
         assert page.locator("b, i, u, s").count() == 0
 
 
-def test_labels_give_a_slider_words(data, browser, tmp_path):
+def test_labels_give_a_slider_words(data, window, tmp_path):
     X = data[0].assign(stress=np.digitize(data[0].stress, [-0.5, 0.5]) ** 2)
     model = Melodic().fit(X, data[1])
     labels = {"stress": {0: "calm", 1: "tense", 4: "frantic"}, "ache": "headache"}
     model.explore(labels=labels).save(tmp_path / "map.html")
-    with opened(browser, tmp_path / "map.html") as page:
+    with opened(window, tmp_path / "map.html") as page:
         page.get_by_label("stress").press("End")
         assert page.get_by_label("stress").get_attribute("aria-valuetext") == "frantic"
         person = person_on(page).assign(stress=4)
@@ -255,12 +255,12 @@ def test_labels_give_a_slider_words(data, browser, tmp_path):
         assert "headache" in page.locator(".bar").first.inner_text()
 
 
-def test_a_separated_response_does_not_set_the_scale(data, browser, tmp_path):
+def test_a_separated_response_does_not_set_the_scale(data, window, tmp_path):
     X, Y = data
     with pytest.warns(SeparationWarning):
         model = Melodic().fit(X, Y.assign(old=X.born < 1960))
     model.explore().save(tmp_path / "map.html")
-    with opened(browser, tmp_path / "map.html") as page:
+    with opened(window, tmp_path / "map.html") as page:
         page.locator(".bar", has_text="old").hover()
         numbers = page.locator("svg[role=img] > .small").all_text_contents()
         assert max(float(n.lstrip("−")) for n in numbers) < 10
@@ -268,14 +268,14 @@ def test_a_separated_response_does_not_set_the_scale(data, browser, tmp_path):
         assert probabilities(page) == pytest.approx(expected, abs=1e-9)
 
 
-def test_a_notebook_can_show_two_maps(model, data, browser, tmp_path, monkeypatch):
+def test_a_notebook_can_show_two_maps(model, data, window, tmp_path, monkeypatch):
     monkeypatch.delenv("MELODIC_STORED_OUTPUTS", raising=False)
     models = [model, ExtendedStereotype().fit(*data)]
     outputs = [DisplayFormatter().format(m.explore())[0]["text/html"] for m in models]
     (tmp_path / "two.html").write_text(
         "<meta charset=utf-8>" + "".join(outputs), "utf-8"
     )
-    with opened(browser, tmp_path / "two.html") as page:
+    with opened(window, tmp_path / "two.html") as page:
         figures = page.locator("melodic-map").all()
         figures[1].get_by_label("stress").fill("2")
         assert abs(person_on(figures[0]).stress[0]) < 0.2
@@ -317,11 +317,11 @@ def test_the_stand_in_shows_people_only_on_request(model, monkeypatch):
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
-def test_a_slider_spans_the_observed_values_in_any_unit(scale, data, browser, tmp_path):
+def test_a_slider_spans_the_observed_values_in_any_unit(scale, data, window, tmp_path):
     X = data[0].assign(stress=(data[0].stress + 50) * scale)
     model = Melodic().fit(X, data[1])
     model.explore().save(tmp_path / "map.html")
-    with opened(browser, tmp_path / "map.html") as page:
+    with opened(window, tmp_path / "map.html") as page:
         for key, end in [("Home", X.stress.min()), ("End", X.stress.max())]:
             page.get_by_label("stress").press(key)
             person = person_on(page)

@@ -14,6 +14,8 @@ from pybtex.style.formatting.plain import Style
 
 from tools.prose.markup import CAPTION, EQUATION, LABEL, STATEMENT
 
+_STYLE = Style()  # making one searches all installed packages for its plug-ins
+
 
 @dataclass(frozen=True)
 class Target:
@@ -117,7 +119,7 @@ class Index:
 
     def reference(self, key: str) -> str:
         """Return an entry of the bibliography in full."""
-        entry = Style().format_entry(key, self._entries[key])
+        entry = _STYLE.format_entry(key, self._entries[key])
         return entry.text.render_as("text")
 
 
