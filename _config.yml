@@ -48,3 +48,4 @@ sphinx:
     html_css_files: [book.css]
     html_theme_options:
       navbar_persistent: []
+      collapse_navbar: true  # or every page's sidebar is cut from the headings of all pages

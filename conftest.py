@@ -1,8 +1,10 @@
 """Settings for the tests, the docstring examples and the notebook checks alike."""
 
+import gc
 import json
 import os
 import tempfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import matplotlib
@@ -19,6 +21,7 @@ os.environ["MELODIC_STORED_OUTPUTS"] = "1"  # live maps leave out their script
 if "MELODIC_DATA" in os.environ:  # chapters run in their own folders
     os.environ["MELODIC_DATA"] = str(Path(os.environ["MELODIC_DATA"]).resolve())
 matplotlib.use("agg")
+gc.set_threshold(100_000)  # at the usual 700, looking for garbage slows every test
 
 collect_ignore_glob = ["book/_ext/*", "*/__main__.py"]
 
@@ -41,13 +44,15 @@ def pytest_addoption(parser):
     )
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup(item):
+    """nbval starts a chapter's kernel when it sets up the first cell."""
+    fork = item.config.getoption("fork_kernels") and item.path.suffix == ".ipynb"
+    with kernels.forked() if fork and kernels.AVAILABLE else nullcontext():
+        return (yield)
+
+
 def pytest_configure(config):
-    if config.getoption("fork_kernels") and kernels.AVAILABLE:
-        kernels.use_forks()
-    _write_profile(config)
-
-
-def _write_profile(config):
     """Give the chapters' kernels a profile of their own, in place of the reader's."""
     folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     config.add_cleanup(folder.cleanup)

@@ -29,7 +29,9 @@ def browser():
     if executable is None:
         refuse("needs Chromium or Chrome on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=executable)
+        yield playwright.chromium.launch(
+            executable_path=executable, args=["--disable-gpu"]
+        )
 
 
 @pytest.fixture(scope="session")

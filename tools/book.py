@@ -18,6 +18,13 @@ from tools.prose.myst import as_myst
 from tools.repository import for_download, with_buttons
 from tools.runs import fingerprint, update_outputs
 
+# Sphinx keeps nearly all that it makes, and would spend a quarter of its time in
+# looking for garbage.
+_JUPYTER_BOOK = """
+import gc; gc.disable()
+from jupyter_book.cli.main import main; main()
+"""
+
 
 def build(output: Path, run: bool = True, root: Path = ROOT) -> tuple[Path, list[str]]:
     """Build the HTML, and return its folder and the comparisons that failed.
@@ -38,7 +45,7 @@ def build(output: Path, run: bool = True, root: Path = ROOT) -> tuple[Path, list
         update_outputs(index.pages, folder / "runs")
     pages = {path: filled(page, path, index) for path, page in index.pages.items()}
     _write_source(pages, index, source)
-    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+    command = [sys.executable, "-c", _JUPYTER_BOOK]
     command += ["build", str(source), "--path-output", str(output)]
     try:
         subprocess.run([*command, "-W", "--keep-going", "--quiet"], check=True)

@@ -11,6 +11,8 @@ import gc
 import multiprocessing
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import EntryPoint
 from threading import Thread
 from typing import Any
@@ -31,13 +33,19 @@ _IMPORTS = [
 ]
 
 
-def use_forks() -> None:
-    """Have this process fork every kernel that it starts from now on."""
+@contextmanager
+def forked() -> Iterator[None]:
+    """Fork the kernels that this process starts meanwhile."""
     multiprocessing.set_forkserver_preload(_IMPORTS)
     factory = KernelProvisionerFactory.instance()
     entry = EntryPoint("fork", f"{__name__}:ForkProvisioner", factory.GROUP_NAME)
     factory.provisioners[entry.name] = entry
+    usual = factory.default_provisioner_name
     factory.default_provisioner_name = entry.name
+    try:
+        yield
+    finally:
+        factory.default_provisioner_name = usual
 
 
 class ForkProvisioner(LocalProvisioner):

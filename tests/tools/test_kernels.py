@@ -3,7 +3,6 @@
 import os
 
 import pytest
-from jupyter_client.provisioning import KernelProvisionerFactory
 from nbclient import NotebookClient
 from nbclient.exceptions import DeadKernelError
 from nbformat.v4 import new_code_cell, new_notebook
@@ -16,9 +15,6 @@ pytestmark = pytest.mark.skipif(not kernels.AVAILABLE, reason="only Linux forks"
 @pytest.fixture
 def run(tmp_path):
     """Run one cell in a kernel of its own, and return the outputs."""
-    factory = KernelProvisionerFactory.instance()
-    usual = factory.default_provisioner_name
-    kernels.use_forks()
 
     def run_cell(source):
         page = new_notebook(cells=[new_code_cell(source)])
@@ -26,8 +22,8 @@ def run(tmp_path):
         NotebookClient(page, resources=folder, shutdown_kernel="immediate").execute()
         return page.cells[0].outputs
 
-    yield run_cell
-    factory.default_provisioner_name = usual
+    with kernels.forked():
+        yield run_cell
 
 
 def test_the_imports_are_shared_and_nothing_else(run):
