@@ -298,6 +298,9 @@ class Anderson:
 
 # When to stop
 
+#: An iteration that has gone on for this long may have no optimum to reach.
+PATIENCE = 500
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -320,6 +323,7 @@ def minimize(
     tol: float = 1e-7,
     max_iter: int = 10_000,
     accelerators: Sequence[Accelerator] = (),
+    separated: Callable[[Array], bool] | None = None,
 ) -> Solution:
     """Alternate ``majorize`` and ``structure.project`` from an allowed ``start``.
 
@@ -330,6 +334,9 @@ def minimize(
     The iteration has converged when the plain step moves no parameter by more
     than ``tol``. That step is a multiple of the projected gradient, so unlike a
     small change in the loss it cannot be mistaken for slow progress.
+
+    Under separation it may never do so. The accelerated solver therefore asks, every
+    ``PATIENCE`` iterations, whether the point is ``separated``, and if so gives up.
     """
     anderson = Anderson()
 
@@ -341,13 +348,19 @@ def minimize(
             yield structure.project(*mixture)
             anderson.forget()
 
+    def give_up(point: Array, n_steps: int) -> bool:
+        if n_steps >= max_iter:
+            return True
+        due = solver == "accelerated" and n_steps > 0 and n_steps % PATIENCE == 0
+        return due and separated is not None and separated(point)
+
     point = start
     loss, target = majorize(point)
     losses, n_passes = [loss], 1
     while True:
         step = structure.project(target, point)
         converged = bool(np.abs(step - point).max(initial=0) <= tol)
-        if converged or len(losses) > max_iter or not np.isfinite(loss):
+        if converged or give_up(point, len(losses) - 1) or not np.isfinite(loss):
             n_passes += ceil(sum(each.n_passes for each in accelerators))
             return Solution(point, np.array(losses), n_passes, converged)
 

@@ -175,9 +175,12 @@ class Linear(Rule):
         """Run the driver, with Newton steps if the slopes are free and few."""
         small = len(self.start) + len(self.regime.owner) <= NEWTON_LIMIT
         newton = [Newton(self.expand)] if small and not self.reduced else []
-        return Relaxation(self.regime, self).solve(
-            start, accelerators=newton, **options
-        )
+        problem = Relaxation(self.regime, self)
+
+        def separated(point: Array) -> bool:
+            return bool(self.running_off(*problem.unpack(point), False).any())
+
+        return problem.solve(start, accelerators=newton, separated=separated, **options)
 
     def scores(self, gamma: Array, parameters: Array) -> Callable[[slice], Array]:
         """Return a function that gives rows' gradients by all thresholds and slopes."""
@@ -192,6 +195,13 @@ class Linear(Rule):
             ])[:, order]  # fmt: skip
 
         return of_rows
+
+    def running_off(self, gamma: Array, parameters: Array, converged: bool) -> Array:
+        """Flag the responses that have no finite estimates."""
+        if self.ridge:
+            return np.zeros(self.shape[0], dtype=bool)
+        flags = self.separated(gamma, parameters)
+        return flags if converged else flags | self.ordered(parameters)
 
     def separated(self, gamma: Array, parameters: Array) -> Array:
         """Flag the responses whose parameters can move without any end pressing back.

@@ -20,7 +20,13 @@ from melodic_lib.core._covariance import (
     regression_scores,
     sum_of_outer_products,
 )
-from melodic_lib.core._majorization import Free, Regression, Solution
+from melodic_lib.core._majorization import (
+    PATIENCE,
+    Free,
+    Regression,
+    Solution,
+    Structure,
+)
 from melodic_lib.core._melodic import (
     LogisticLoss,
     Pattern,
@@ -32,12 +38,13 @@ from melodic_lib.core._tangent import tangent
 from melodic_lib.models._base import SeparationWarning
 from melodic_lib.models._intervals import odds_ratio_table, probability_table
 from melodic_lib.models._predictor_model import PredictorModel
-from melodic_lib.models._standard_errors import StandardErrors, stack_coefficients
+from melodic_lib.models._standard_errors import (
+    StandardErrors,
+    active_penalties,
+    stack_coefficients,
+)
 from melodic_lib.plots._biplot import distance_biplot
 from melodic_lib.plots._explorer import explore
-
-# The iterations after which only the best start is continued.
-_TRIAL = 500
 
 
 class DistanceModel(PredictorModel, StandardErrors):
@@ -61,6 +68,19 @@ class DistanceModel(PredictorModel, StandardErrors):
             return regression.design.whiten(warm.intercept_, warm.coef_.T)
         sample = self._sample
         return no_predictors(sample.Y, sample.weights, sample.X.shape[1])
+
+    def _solve(
+        self, regression: Regression, structure: Structure, start: Array, **options: Any
+    ) -> Solution:
+        """Run the driver with this model's settings, unless ``options`` differ."""
+
+        def separated(point: Array) -> bool:
+            coef = structure.coefficients(point)
+            return bool(separated_responses(regression, coef).any())
+
+        if not active_penalties(self):  # a penalty always leaves an optimum to reach
+            options["separated"] = separated
+        return solve(regression, structure, start, **self._solver_options() | options)
 
     def _fit_pattern(
         self, regression: Regression, warm: Self | None, n_init: int, seed: Any
@@ -86,18 +106,12 @@ class DistanceModel(PredictorModel, StandardErrors):
         max_iter = self._solver_options()["max_iter"]
 
         def run(start: tuple[Array, Array], most: int) -> Solution:
-            return solve(
-                regression,
-                pattern,
-                pattern.pack(intercepts, *start),
-                solver=self.solver,
-                tol=self.tol,
-                max_iter=most,
-            )
+            point = pattern.pack(intercepts, *start)
+            return self._solve(regression, pattern, point, max_iter=most)
 
         # A start can drift for ever, with two dimensions turning into each other. So
         # each gets a trial, and only the best runs on.
-        trial = max_iter if self.solver == "mm" else min(_TRIAL, max_iter)
+        trial = max_iter if self.solver == "mm" else min(PATIENCE, max_iter)
         solutions = [run(start, trial) for start in factors]
         first = min(range(len(factors)), key=lambda k: solutions[k].losses[-1])
         if not solutions[first].converged and trial < max_iter:

@@ -13,7 +13,6 @@ from melodic_lib._inputs._columns import as_frame, check_size, listed
 from melodic_lib._inputs._sample import Sample, read_weights
 from melodic_lib._inputs._structure import position_of, read_structure
 from melodic_lib._typing import Array, Data
-from melodic_lib.core._acceleration import solve
 from melodic_lib.core._logistic_distance import SharedSlopes
 from melodic_lib.models._base import INTERCEPT
 from melodic_lib.models._distance import DistanceModel
@@ -47,7 +46,8 @@ class LogisticDistance(DistanceModel):
     tol : float
         Stop when a plain step moves no whitened coefficient by more than this.
     max_iter : int
-        The most iterations per start.
+        The most iterations per start. The default solver stops sooner if, after a
+        multiple of 500, it finds a response separated.
     missing_predictors : {"error", "drop"}
         ``"drop"`` leaves out the people who lack a predictor, and predicts NaN for
         them. ``n_dropped_`` counts them, and ``rows_used_`` flags the rows fitted.
@@ -118,12 +118,8 @@ class LogisticDistance(DistanceModel):
         (n_responses, rank), n_predictors = self.structure_.shape, sample.X.shape[1]
         self.n_parameters_ = n_responses + rank * n_predictors
         if self._restricted:
-            solution = solve(
-                regression,
-                SharedSlopes(self.structure_),
-                self._start(regression, warm),
-                **self._solver_options(),
-            )
+            start = self._start(regression, warm)
+            solution = self._solve(regression, SharedSlopes(self.structure_), start)
             self._record(solution)
             coef, distances = solution.point, np.ones(n_responses)
         else:

@@ -9,7 +9,6 @@ from melodic_lib._inputs._arguments import check_number
 from melodic_lib._inputs._sample import Sample
 from melodic_lib._inputs._structure import read_structure
 from melodic_lib._typing import Array
-from melodic_lib.core._acceleration import solve
 from melodic_lib.core._majorization import (
     LowRank,
     Regression,
@@ -57,7 +56,8 @@ class Melodic(DistanceModel):
     tol : float
         Stop when a plain step moves no whitened coefficient by more than this.
     max_iter : int
-        The most iterations per start.
+        The most iterations per start. The default solver stops sooner if, after a
+        multiple of 500, it finds a response separated.
     missing_predictors : {"error", "drop"}
         ``"drop"`` leaves out the people who lack a predictor, and predicts NaN for
         them. ``n_dropped_`` counts them, and ``rows_used_`` flags the rows fitted.
@@ -173,7 +173,7 @@ class Melodic(DistanceModel):
         structure = LowRank(rank, self.nuclear / LogisticLoss.curvature)
         plain = self.ridge or self.nuclear or len(start) - 1 > NEWTON_PREDICTORS
         newton = None if plain else partial(expand, rank)
-        solution = solve(regression, structure, start, newton, **self._solver_options())
+        solution = self._solve(regression, structure, start, expand=newton)
         self._record(solution)
         return solution.point, *self._free_axes(solution.point, rank)
 
@@ -189,7 +189,7 @@ class Melodic(DistanceModel):
             start[1:] = (warm.coef_ * design.scale).T
         rank = self._count_dimensions(self.n_components)
         structure = FewPredictors(design, rank, self.lasso / LogisticLoss.curvature)
-        solution = solve(regression, structure, start, **self._solver_options())
+        solution = self._solve(regression, structure, start)
         self._record(solution)
         coef = structure.coefficients(solution.point)
         self.deviance_ = 2 * regression.evaluate(coef)[0]

@@ -56,7 +56,8 @@ class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
     tol : float
         Stop when a plain step moves no whitened parameter by more than this.
     max_iter : int
-        The most iterations.
+        The most iterations. The default solver stops sooner if, after a multiple of
+        500, it finds a response separated.
     missing_predictors : {"error", "drop"}
         ``"drop"`` leaves out the people who lack a predictor, and predicts NaN for
         them. ``n_dropped_`` counts them, and ``rows_used_`` flags the rows fitted.
@@ -138,11 +139,7 @@ class ProbitRegression(ProbitModel, PredictorModel, StandardErrors):
         self.coef_ = rule.slopes(parameters) @ rule.to_units.T
         self.n_parameters_ = len(gamma) + (n_predictors + n_responses - rank) * rank
         separation = ""
-        flat = np.zeros(n_responses, dtype=bool)
-        if not self.ridge:
-            flat = rule.separated(gamma, parameters)
-            if not solution.converged:
-                flat |= rule.ordered(parameters)
+        flat = rule.running_off(gamma, parameters, solution.converged)
         self._separated_responses = flat
         if flat.any():
             separation = (

@@ -1,7 +1,14 @@
 import numpy as np
 import pytest
 
-from melodic_lib.core._majorization import Design, Free, LowRank, minimize, orientation
+from melodic_lib.core._majorization import (
+    PATIENCE,
+    Design,
+    Free,
+    LowRank,
+    minimize,
+    orientation,
+)
 
 CURVATURES = np.array([1, 0.3, 0.05, 0.01])
 
@@ -24,6 +31,28 @@ def test_running_out_of_iterations_is_reported():
     assert not solution.converged
     assert len(solution.losses) == 6
     assert solution.losses[-1] == bowl(solution.point)[0]
+
+
+@pytest.mark.parametrize(
+    ("solver", "beyond", "rounds"),
+    [
+        ("accelerated", 0, 1),
+        ("accelerated", 1.5, 2),
+        ("accelerated", 9, 3),
+        ("mm", 0, 3),
+    ],
+)
+def test_an_endless_descent_is_given_up_once_it_is_separated(solver, beyond, rounds):
+    solution = minimize(
+        lambda point: (-point[0], point + 1),
+        Free(),
+        np.zeros(1),
+        solver=solver,
+        max_iter=3 * PATIENCE,
+        separated=lambda point: point[0] >= beyond * PATIENCE,
+    )
+    assert not solution.converged
+    assert len(solution.losses) == 1 + rounds * PATIENCE
 
 
 def test_low_rank_projection_leaves_the_small_singular_values():

@@ -5,13 +5,20 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from matplotlib.text import Text
 from scipy.special import expit
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 import melodic_lib
-from melodic_lib import ExtendedStereotype, Melodic, ProbitRegression, SeparationWarning
+from melodic_lib import (
+    ExtendedStereotype,
+    LogisticDistance,
+    Melodic,
+    ProbitRegression,
+    SeparationWarning,
+)
 from tests.estimators import ONE_RESPONSE, WITH_PREDICTORS, WITHOUT_PREDICTORS, name
 
 rng = np.random.default_rng(0)
@@ -29,6 +36,7 @@ Y = pd.DataFrame(
 )
 
 CONSTANT = np.ones(150)
+APART = {"one": ["ache", "fever"], "two": ["cough", "rash"]}
 
 supervised = pytest.mark.parametrize("model", WITH_PREDICTORS, ids=name)
 every = pytest.mark.parametrize("model", WITH_PREDICTORS + WITHOUT_PREDICTORS, ids=name)
@@ -183,6 +191,36 @@ def test_a_slow_approach_to_infinity_is_named_as_separation():
     with pytest.warns(SeparationWarning, match="'ache'"), warnings.catch_warnings():
         warnings.filterwarnings("always", category=ConvergenceWarning)
         ProbitRegression(2, max_iter=100).fit(X, separated)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Melodic(2),
+        Melodic(structure=APART, n_init=1),
+        LogisticDistance(APART, restricted=False, n_init=1),
+        ProbitRegression(2),
+    ],
+    ids=name,
+)
+def test_a_separated_fit_does_not_run_to_max_iter(model):
+    noise = pd.DataFrame(np.random.default_rng(1).normal(size=(150, 20)))
+    wide = X.join(noise.add_prefix("noise "))  # too many for Newton's method
+    with pytest.warns(ConvergenceWarning, match="'ache'") as caught:
+        fitted = clone(model).fit(wide, Y.assign(ache=X["age"] > 45))
+    assert [warning.category for warning in caught] == [SeparationWarning]
+    assert fitted.n_iter_ < fitted.max_iter / 4
+
+
+def test_giving_up_on_one_response_leaves_the_others_right():
+    wide = np.random.default_rng(1).normal(size=(1000, 22))
+    answers = np.random.default_rng(2).logistic(wide[:, :3]) > 0
+    answers[:, 0] = wide[:, 0] > 0.3
+    with pytest.warns(SeparationWarning):
+        fitted = Melodic(None).fit(wide, answers)
+    for r in (1, 2):
+        alone = sm.Logit(answers[:, r], sm.add_constant(wide)).fit(disp=0)
+        np.testing.assert_allclose(fitted.coef_[r], alone.params[1:], atol=1e-3)
 
 
 def test_errors_of_an_unconverged_fit_warn_again():
