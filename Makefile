@@ -28,7 +28,8 @@ endif
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book lab test test-install test-oldest test-rounding refresh benchmark simulation calibration clean
+.PHONY: book lab test test-install test-oldest test-rounding refresh benchmark \
+  benchmark-commands simulation calibration clean
 
 book: .venv/installed
 	$(RUN) tools.book build
@@ -57,6 +58,9 @@ refresh: .venv/installed
 
 benchmark: .venv/installed
 	$(RUN) benchmarks
+
+benchmark-commands: .venv/installed
+	$(RUN) benchmarks.commands
 
 simulation: .venv/installed
 	$(RUN) melodic_lib.simulation

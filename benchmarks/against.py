@@ -14,9 +14,7 @@ from statistics import median
 from typing import Any
 
 from benchmarks import cases
-from benchmarks.measure import Result, duration, seconds
-from melodic_lib import Melodic
-from melodic_lib.data import load_drug_consumption
+from benchmarks.measure import Result, duration
 
 ROOT = Path(__file__).resolve().parents[1]
 FIRST_RELEASE = "cdc5743"
@@ -69,7 +67,7 @@ def _library(folder: Path) -> Iterator[Library]:
 class Race:
     """The jobs that compare this checkout with the library in ``folder``."""
 
-    JOBS = ("large", "other_models", "factors", "resampling")
+    JOBS = ("large", "other_models", "factors", "separation", "resampling")
 
     def __init__(self, revision: str, folder: Path) -> None:
         self.revision, self.folder = revision, folder
@@ -124,19 +122,25 @@ class Race:
         with self._both() as both:
             yield self._time(both, "factors", job, 5, 1)
 
+    def separation(self) -> Iterator[Result]:
+        """A fit that has no optimum, and can only end in a warning."""
+        job = "Probit regression, five drugs, two dimensions, one made separated"
+        with self._both() as both:
+            yield self._time(both, "separated", job, 5, 1)
+
     def resampling(self) -> Iterator[Result]:
         """The first bootstrap of a program, which has to start any workers."""
-        data = load_drug_consumption()
-        single = seconds(lambda: Melodic(2).fit(data.X, data.Y))
         for size in (100, 1000):
             times = []
-            for _ in range(2):
+            for _ in range(5):
                 with self._both() as (ours, theirs):
+                    for run in (ours, theirs):  # wait until both have started
+                        run("single")
                     turns = [(ours, 2), (ours, 1), (theirs, 2)]
-                    times.append(
-                        [run(f"bootstrap {size} {n}")["wall"] for run, n in turns]
-                    )
-            two, one, before = map(median, zip(*times, strict=True))
+                    walls = [run(f"bootstrap {size} {n}")["wall"] for run, n in turns]
+                    single = median(ours("single")["wall"] for _ in range(100))
+                    times.append([*walls, single])
+            two, one, before, single = map(median, zip(*times, strict=True))
             job = f"{size:,} bootstrap fits of MELODIC, first call, `n_jobs=2`"
             case = cases.CASES[f"bootstrap {size} 1"]
             detail = (

@@ -55,6 +55,19 @@ def one_factor_too_many() -> partial:
     return partial(ml.ProbitFactorAnalysis(2).fit, Y)
 
 
+def separated() -> partial:
+    """Probit regression in two dimensions, with one drug cut from a predictor."""
+    survey = load_drug_consumption("five", ordinal=True)
+    Y = survey.Y.assign(cannabis=survey.X["neuroticism"] > 0.3)
+    return partial(ml.ProbitRegression(2).fit, survey.X, Y)
+
+
+def single_fit() -> partial:
+    """The fit that the bootstrap repeats."""
+    survey = load_drug_consumption()
+    return partial(ml.Melodic(2).fit, survey.X, survey.Y)
+
+
 def resampling(n_resamples: int, n_jobs: int) -> partial:
     """The bootstrap of MELODIC on the drug data."""
     survey = load_drug_consumption()
@@ -76,6 +89,8 @@ CASES: dict[str, Callable[[], partial]] = {
     "million": partial(simulated, 1_000_000),
     **FAMILIES,
     "factors": one_factor_too_many,
+    "separated": separated,
+    "single": single_fit,
     **{
         f"bootstrap {n_resamples} {n_jobs}": partial(resampling, n_resamples, n_jobs)
         for n_resamples in (100, 1000)

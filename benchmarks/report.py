@@ -37,16 +37,19 @@ def _processor() -> str:
     return names[0] if names else platform.processor()
 
 
+def machine() -> str:
+    """Say what the figures were measured on."""
+    return (
+        f"Measured on {os.cpu_count()} logical cores ({_processor()}) under "
+        f"{platform.system()}, with Python {platform.python_version()}, "
+        f"NumPy {np.__version__} and SciPy {scipy.__version__}."
+    )
+
+
 def write_table(results: list[Result]) -> None:
     """Write the results, the machine, and a profile of each job that missed."""
     lines = ["| Job | Measured | Target | Details |", "|---|---|---|---|"]
-    lines += [
-        *map(row, results),
-        "",
-        f"Measured on {os.cpu_count()} logical cores ({_processor()}) under "
-        f"{platform.system()}, with Python {platform.python_version()}, "
-        f"NumPy {np.__version__} and SciPy {scipy.__version__}.",
-    ]
+    lines += [*map(row, results), "", machine()]
     for result in results:
         if not result.met:
             lines += ["", f"```{{dropdown}} Profile of the miss: {result.job}"]

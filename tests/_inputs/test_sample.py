@@ -20,6 +20,7 @@ COUNTS = rng.integers(0, 4, N)
 @pytest.mark.parametrize(
     "weights", [COUNTS, COUNTS.tolist(), pd.Series(COUNTS, dtype="Int64")]
 )
+@pytest.mark.filterwarnings("ignore:The data barely determine")
 def test_weights_are_frequencies(weights):
     rows = X.index.repeat(COUNTS)
     repeated = Melodic(1).fit(X.loc[rows], Y.loc[rows])
@@ -83,6 +84,7 @@ def test_an_array_pairs_with_any_index_by_position():
 
 
 @pytest.mark.parametrize("columns", [["age"], ["age", "arm"]])
+@pytest.mark.filterwarnings("ignore:The data barely determine")
 def test_tables_are_not_modified(columns):
     words = Y.map({0: " No", 1: "YES"}.get).set_axis([10, 20], axis=1)
     data = X[columns], words, pd.Series(COUNTS, dtype=float)

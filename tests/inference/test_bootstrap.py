@@ -153,6 +153,7 @@ def test_refits_start_from_the_whole_sample(monkeypatch):
     assert starts == [None, result.model, result.model]
 
 
+@pytest.mark.filterwarnings("ignore:Fewer than 5 people")
 def test_failures_are_counted_by_reason():
     X, Y = simulate(n=100)
     Y[:2, 0] = 0, 1

@@ -62,6 +62,7 @@ def test_sandwich_is_the_infinitesimal_jackknife(model, monkeypatch):
     assert relative(model.covariance(), expected) > 0.02, "the bending should matter"
 
 
+@pytest.mark.filterwarnings("ignore:The data barely determine")
 def test_naive_covariance_inverts_the_numerical_hessian():
     X, Y, weights = misspecified()
     model = LogisticDistance(restricted=False, n_init=1, tol=1e-10).fit(X, Y, weights)

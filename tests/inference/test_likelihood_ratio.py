@@ -57,6 +57,7 @@ def test_one_response_agrees_with_statsmodels(kind):
         (lambda: fit(None, {"u": "A", "v": "B", "w": []}), lambda: fit(None), 7),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The data barely determine")
 def test_nested_pairs(smaller, larger, df):
     assert likelihood_ratio_test(smaller(), larger())["df"] == df
 

@@ -156,6 +156,7 @@ def test_spellings_of_yes_and_no_give_one_fit_and_input_is_untouched(model):
 
 
 @supervised
+@pytest.mark.filterwarnings("ignore:The 3 observed profiles")
 def test_separation_never_passes_in_silence(model):
     separated = Y.apply(lambda _: (X["stress"] > 0) * 1).assign(
         ache=(X["stress"] > 1) * 1

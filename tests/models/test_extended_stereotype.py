@@ -205,6 +205,7 @@ def test_reduced_rank_errors_agree_with_numerical_derivatives(people):
     assert_allclose(table["std_error"], np.sqrt(variances), rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The data barely determine")
 def test_the_bootstrap_agrees_with_the_sandwich(people):
     X, Y, _ = people
     model = ExtendedStereotype(2).fit(X, Y)

@@ -76,6 +76,7 @@ def test_terms_may_be_spelled_in_several_ways():
     assert fit(Y.to_numpy(), [1, "y0:y1"]) == expected
 
 
+@pytest.mark.filterwarnings("ignore:The data barely determine")
 def test_unidentified_terms_are_reported_and_not_counted():
     with pytest.warns(UserWarning, match="6 observed profiles cannot identify 'A:M'"):
         model = ExtendedStereotype(1, 2, 3).fit(X, Y, NESTED)

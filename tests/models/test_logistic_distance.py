@@ -139,6 +139,7 @@ def test_plain_majorization_descends_to_the_same_optimum(restricted):
 
 
 @both_models
+@pytest.mark.filterwarnings("ignore:The data barely determine")
 def test_a_frequency_is_that_many_people(restricted):
     X, Y = simulate(n=150)
     counts = np.random.default_rng(1).integers(0, 4, len(X))

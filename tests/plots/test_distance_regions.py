@@ -108,6 +108,7 @@ def test_an_outline_holds_its_share_of_the_draws():
     assert not outlines(np.zeros((10, 1, 2)), 0.9).any()
 
 
+@pytest.mark.filterwarnings("ignore:The data barely determine")
 def test_confidence_regions_surround_their_points(data, model):
     free = Melodic().fit(data.X, data.Y)
     result = bootstrap(free, data.X, data.Y, 8, random_state=0, progress=False)
