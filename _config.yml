@@ -31,6 +31,7 @@ sphinx:
   local_extensions:
     scoreboard: book/_ext
     live_figures: book/_ext
+    no_thebe: book/_ext
   config:
     language: en
     numfig_format: {figure: Figure %s}

@@ -1,6 +1,5 @@
 """Settings for the tests, the docstring examples and the notebook checks alike."""
 
-import gc
 import json
 import os
 import tempfile
@@ -21,7 +20,6 @@ os.environ["MELODIC_STORED_OUTPUTS"] = "1"  # live maps leave out their script
 if "MELODIC_DATA" in os.environ:  # chapters run in their own folders
     os.environ["MELODIC_DATA"] = str(Path(os.environ["MELODIC_DATA"]).resolve())
 matplotlib.use("agg")
-gc.set_threshold(100_000)  # at the usual 700, looking for garbage slows every test
 
 collect_ignore_glob = ["book/_ext/*", "*/__main__.py"]
 
@@ -93,7 +91,8 @@ def _skip_without_drug_data(items):
 
 
 def pytest_terminal_summary(terminalreporter):
-    if reason := why_no_drug_data():
+    # Asking imports the library, which the process that only reports has not needed.
+    if "skipped" in terminalreporter.stats and (reason := why_no_drug_data()):
         terminalreporter.write_line(
             f"SKIPPED every check that needs the drug data. {reason} "
             "Or run `make book` while online, which downloads it.",

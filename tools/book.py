@@ -18,12 +18,7 @@ from tools.prose.myst import as_myst
 from tools.repository import for_download, with_buttons
 from tools.runs import fingerprint, update_outputs
 
-# Sphinx keeps nearly all that it makes, and would spend a quarter of its time in
-# looking for garbage.
-_JUPYTER_BOOK = """
-import gc; gc.disable()
-from jupyter_book.cli.main import main; main()
-"""
+_JUPYTER_BOOK = "import tools.quick; from jupyter_book.cli.main import main; main()"
 
 
 def build(output: Path, run: bool = True, root: Path = ROOT) -> tuple[Path, list[str]]:
@@ -47,8 +42,9 @@ def build(output: Path, run: bool = True, root: Path = ROOT) -> tuple[Path, list
     _write_source(pages, index, source)
     command = [sys.executable, "-c", _JUPYTER_BOOK]
     command += ["build", str(source), "--path-output", str(output)]
+    command += ["-W", "--keep-going", "--quiet"]
     try:
-        subprocess.run([*command, "-W", "--keep-going", "--quiet"], check=True)
+        subprocess.run(command, cwd=ROOT, check=True)
     except subprocess.CalledProcessError:
         # Sphinx warns of a page only when it reads it, so it must read it again.
         shutil.rmtree(folder / ".doctrees", ignore_errors=True)

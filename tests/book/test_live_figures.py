@@ -19,9 +19,9 @@ PHONE = {"width": 390, "height": 800}
 
 @pytest.fixture
 def visit(html, window):
-    """Open a chapter offline. The figures' script may raise no error."""
+    """Open a chapter offline. No script may raise an error."""
     errors = []
-    listeners = {"pageerror": lambda error: errors.append(error.stack or "")}
+    listeners = {"pageerror": lambda error: errors.append(error)}
 
     def open_chapter(name, **options):
         page = windows.enter_context(window(listeners, **options))
@@ -30,7 +30,7 @@ def visit(html, window):
 
     with ExitStack() as windows:
         yield open_chapter
-    assert [error for error in errors if "live-figures" in error] == []
+    assert errors == []
 
 
 def numbers(figure):

@@ -50,6 +50,7 @@ def inspect(browser, paths):
             faults.append((page.url, f"missing file: {request.url}"))
 
     page.on("request", watch)
+    page.on("pageerror", lambda error: faults.append((page.url, f"script: {error}")))
     for path in paths:
         page.goto(path.as_uri())
         faults += [(page.url, fault) for fault in page.evaluate(INSPECT)]
@@ -99,13 +100,14 @@ def test_the_inspection_notices_faults(html, browser):
     faults = r"""<span class="math">\(\frac{1}\)</span>
         <span class="math">\(\nosuch\)</span>
         <span class="math">x</span> <img src="nowhere.png" alt="gone"> <p>$x$</p>
-        <img src="http://localhost:1/x.png" alt="far"> </article>"""
+        <img src="http://localhost:1/x.png" alt="far"> <script>nosuch()</script>
+        </article>"""
     damaged = source.with_suffix(".htm")
     damaged.write_text(source.read_text("utf-8").replace("</article>", faults), "utf-8")
     found = [fault.partition(":")[0] for _, fault in inspect(browser, [damaged])]
     assert found.count("erroneous maths") == 2
     kinds = {"unrendered maths", "missing image", "leftover markup", "external request"}
-    assert kinds <= set(found)
+    assert kinds <= set(found) and found.count("script") == 1
 
 
 def test_internal_links_lead_somewhere(outlines):

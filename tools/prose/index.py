@@ -8,13 +8,15 @@ from pathlib import Path
 import nbformat
 import yaml
 from nbformat import NotebookNode
+from pybtex.backends.plaintext import Backend
 from pybtex.database import parse_file
 from pybtex.richtext import Text
 from pybtex.style.formatting.plain import Style
 
 from tools.prose.markup import CAPTION, EQUATION, LABEL, STATEMENT
 
-_STYLE = Style()  # making one searches all installed packages for its plug-ins
+# Made once, since pybtex searches all installed packages each time it needs a plug-in.
+_STYLE, _PLAIN_TEXT = Style(), Backend()
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ class Index:
     def reference(self, key: str) -> str:
         """Return an entry of the bibliography in full."""
         entry = _STYLE.format_entry(key, self._entries[key])
-        return entry.text.render_as("text")
+        return entry.text.render(_PLAIN_TEXT)
 
 
 def _kind(text: str) -> str:
