@@ -1,5 +1,6 @@
 """Settings for the tests, the docstring examples and the notebook checks alike."""
 
+import gc
 import json
 import os
 import tempfile
@@ -67,14 +68,23 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    # One process takes a whole file, or all that reads the built book. That is the
-    # longest job, so it starts first.
-    items.sort(key=lambda item: "html" not in getattr(item, "fixturenames", ()))
+    # One process takes a whole file, or all that reads the built book. The long jobs
+    # start first, so that no process ends much later than the others.
+    items.sort(key=lambda item: (not _reads_html(item), not _starts_processes(item)))
     for item in items:
-        built = "html" in getattr(item, "fixturenames", ())
-        group = "html" if built else f"{item.path.parent.name}-{item.path.stem}"
-        item.add_marker(pytest.mark.xdist_group(group))
+        file = f"{item.path.parent.name}-{item.path.stem}"
+        item.add_marker(pytest.mark.xdist_group("html" if _reads_html(item) else file))
     _skip_without_drug_data(items)
+    gc.freeze()  # all this stays to the end, so the garbage collector need not look
+
+
+def _reads_html(item):
+    return "html" in getattr(item, "fixturenames", ())
+
+
+def _starts_processes(item):
+    folders = ("book", "simulation", "tools")
+    return item.path.suffix == ".ipynb" or item.path.parent.name in folders
 
 
 def _skip_without_drug_data(items):

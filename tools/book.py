@@ -18,7 +18,7 @@ from tools.prose.myst import as_myst
 from tools.repository import for_download, with_buttons
 from tools.runs import fingerprint, update_outputs
 
-_JUPYTER_BOOK = "import tools.quick; from jupyter_book.cli.main import main; main()"
+_JUPYTER_BOOK = "import tools; from jupyter_book.cli.main import main; main()"
 
 
 def build(output: Path, run: bool = True, root: Path = ROOT) -> tuple[Path, list[str]]:

@@ -23,7 +23,7 @@ from jupyter_client.provisioning import KernelProvisionerFactory, LocalProvision
 AVAILABLE = sys.platform == "linux"
 
 _IMPORTS = [
-    "tools.quick",
+    "tools",
     "ipykernel.kernelapp",
     "ipykernel.debugger",
     "matplotlib.pyplot",

@@ -33,6 +33,7 @@ def chapter(browser, tmp_path_factory):
         "--LabApp.news_url=None",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
         "--LabApp.extension_manager=readonly",
+        "--LanguageServerManager.autodetect=False",
     ]
     server = subprocess.Popen(
         [sys.executable, "-m", "jupyterlab", *options],

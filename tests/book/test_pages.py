@@ -39,8 +39,7 @@ INSPECT = r"""async () => {
 }"""
 
 
-def inspect(browser, paths):
-    page = browser.new_context(offline=True, viewport=PHONE).new_page()
+def inspect(window, paths):
     faults = []
 
     def watch(request):
@@ -49,12 +48,13 @@ def inspect(browser, paths):
         elif request.url.startswith("file:") and not os.path.exists(local(request.url)):
             faults.append((page.url, f"missing file: {request.url}"))
 
-    page.on("request", watch)
-    page.on("pageerror", lambda error: faults.append((page.url, f"script: {error}")))
-    for path in paths:
-        page.goto(path.as_uri())
-        faults += [(page.url, fault) for fault in page.evaluate(INSPECT)]
-    page.context.close()
+    def note(error):
+        faults.append((page.url, f"script: {error}"))
+
+    with window({"request": watch, "pageerror": note}, viewport=PHONE) as page:
+        for path in paths:
+            page.goto(path.as_uri())
+            faults += [(page.url, fault) for fault in page.evaluate(INSPECT)]
     return faults
 
 
@@ -89,13 +89,13 @@ def outlines(html):
     return {path: Outline(path) for path in paths}
 
 
-def test_every_page_renders_offline(html, browser):
+def test_every_page_renders_offline(html, window):
     pages = sorted((html / "book").rglob("*.html"))
     assert len(pages) > len(chapters())
-    assert inspect(browser, pages) == []
+    assert inspect(window, pages) == []
 
 
-def test_the_inspection_notices_faults(html, browser):
+def test_the_inspection_notices_faults(html, window):
     source = html / "book" / "foundations" / "notation.html"
     faults = r"""<span class="math">\(\frac{1}\)</span>
         <span class="math">\(\nosuch\)</span>
@@ -104,7 +104,7 @@ def test_the_inspection_notices_faults(html, browser):
         </article>"""
     damaged = source.with_suffix(".htm")
     damaged.write_text(source.read_text("utf-8").replace("</article>", faults), "utf-8")
-    found = [fault.partition(":")[0] for _, fault in inspect(browser, [damaged])]
+    found = [fault.partition(":")[0] for _, fault in inspect(window, [damaged])]
     assert found.count("erroneous maths") == 2
     kinds = {"unrendered maths", "missing image", "leftover markup", "external request"}
     assert kinds <= set(found) and found.count("script") == 1
@@ -126,11 +126,11 @@ def test_internal_links_lead_somewhere(outlines):
     assert sum(len(outline.links) for outline in outlines.values()) > len(outlines)
 
 
-def test_search_finds_a_chapter(html, browser):
-    page = browser.new_context(offline=True).new_page()
-    page.goto((html / "search.html").as_uri() + "?q=Anderson+mixing")
-    page.wait_for_selector("ul.search a[href*='majorization']", timeout=20_000)
-    assert "Majorization" in page.inner_text("ul.search")
+def test_search_finds_a_chapter(html, window):
+    with window({}) as page:
+        page.goto((html / "search.html").as_uri() + "?q=Anderson+mixing")
+        page.wait_for_selector("ul.search a[href*='majorization']", timeout=20_000)
+        assert "Majorization" in page.inner_text("ul.search")
 
 
 def test_every_chapter_can_be_downloaded(html):
