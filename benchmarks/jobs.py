@@ -1,6 +1,7 @@
 """The jobs beside other programs. A job fails if a peer finds a lower deviance."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,23 +24,30 @@ from melodic_lib import (
 from melodic_lib.data import load_drug_consumption
 
 _STATSMODELS = f"statsmodels {statsmodels.__version__}"
+# A shared computer has slow spells, which must not fall on one program alone.
+_TURNS = 3
+
+#: Measures another program: its ``name``, ``seconds`` and any ``deviance``.
+Peer = Callable[[], dict[str, Any]]
 
 
-def _race(job: str, ours: Call, peers: list[dict[str, Any]], target: float) -> Result:
+def _race(job: str, ours: Call, peers: list[Peer], target: float) -> Result:
     """Time ``ours``, which returns its deviance if it has one, against the fastest."""
-    deviance = ours()
-    for peer in peers:
-        if "deviance" in peer and not deviance <= peer["deviance"] + 1e-6:
-            raise RuntimeError(f"{job}: our deviance {deviance} is above {peer}.")
-    time = seconds(ours)
-    times = [f"{peer['name']} {duration(peer['seconds'])}" for peer in peers]
-    ratio = min(peer["seconds"] for peer in peers) / time
+    deviance, time, least = ours(), np.inf, dict[str, float]()
+    for _ in range(_TURNS):
+        for peer in (measure() for measure in peers):
+            if "deviance" in peer and not deviance <= peer["deviance"] + 1e-6:
+                raise RuntimeError(f"{job}: our deviance {deviance} is above {peer}.")
+            least[peer["name"]] = min(peer["seconds"], least.get(peer["name"], np.inf))
+        time = min(time, seconds(ours))
+    times = [f"{name} {duration(each)}" for name, each in least.items()]
+    ratio = min(least.values()) / time
     detail = "; ".join([f"ours {duration(time)}", *times])
     return Result(job, "{}× as fast", ratio, target, True, lambda: ours, detail)
 
 
-def _peer(name: str, call: Call) -> dict[str, Any]:
-    return {"name": name, "deviance": call(), "seconds": seconds(call)}
+def _peer(name: str, call: Call) -> Peer:
+    return lambda: {"name": name, "deviance": call(), "seconds": seconds(call)}
 
 
 def melodic() -> Iterator[Result]:
@@ -48,7 +56,7 @@ def melodic() -> Iterator[Result]:
     yield _race(
         "MELODIC, eleven drugs, two dimensions",
         lambda: Melodic(2).fit(data.X, data.Y).deviance_,
-        [in_r("rrvglm", data.X, data.Y)],
+        [partial(in_r, "rrvglm", data.X, data.Y)],
         400,
     )
 
@@ -71,8 +79,8 @@ def logistic_distance() -> Iterator[Result]:
         fit = sm.GEE(y, X, people, family=sm.families.Binomial()).fit()
         return fit.family.deviance(y, fit.fittedvalues)
 
-    peers = [
-        in_r("geeglm", design, pd.DataFrame({"y": y, "person": people})),
+    peers: list[Peer] = [
+        partial(in_r, "geeglm", design, pd.DataFrame({"y": y, "person": people})),
         _peer(f"{_STATSMODELS} GEE", gee),
     ]
     yield _race("Logistic distance with sandwich errors, eleven drugs", ours, peers, 30)
@@ -113,7 +121,10 @@ def joint_lda() -> Iterator[Result]:
 
     for kind, errors in literal().items():
         np.testing.assert_allclose(ours().fold_errors_[kind], errors, atol=1e-12)
-    peer = {"name": "row by row", "seconds": seconds(literal)}
+
+    def peer() -> dict[str, Any]:
+        return {"name": "row by row", "seconds": seconds(literal)}
+
     yield _race("Regularized joint LDA, 5 folds × 101 penalties", ours, [peer], 10)
 
 
@@ -130,7 +141,7 @@ def probit() -> Iterator[Result]:
         "Probit regression, cannabis",
         lambda: ProbitRegression().fit(data.X, data.Y).deviance_,
         [
-            in_r("polr", data.X, codes.to_frame()),
+            partial(in_r, "polr", data.X, codes.to_frame()),
             _peer(f"{_STATSMODELS} OrderedModel", ordered),
         ],
         3,
