@@ -67,7 +67,7 @@ def _library(folder: Path) -> Iterator[Library]:
 class Race:
     """The jobs that compare this checkout with the library in ``folder``."""
 
-    JOBS = ("large", "other_models", "factors", "separation", "resampling")
+    JOBS = ("small", "large", "other_models", "factors", "separation", "resampling")
 
     def __init__(self, revision: str, folder: Path) -> None:
         self.revision, self.folder = revision, folder
@@ -90,6 +90,15 @@ class Race:
         detail = f"ours {_describe(ours)}; {self.revision} {_describe(theirs)}"
         ratio, unit = theirs["cpu"] / ours["cpu"], f"{{}}× as fast as {self.revision}"
         return Result(job, unit, ratio, target, True, cases.CASES[case], detail)
+
+    def small(self) -> Iterator[Result]:
+        """Two of the fits that are also timed beside other programs."""
+        with self._both() as both:
+            for case, model in (
+                ("single", "MELODIC"),
+                ("errors", "Logistic distance with sandwich errors"),
+            ):
+                yield self._time(both, case, f"{model}, eleven drugs", _NO_SLOWER, 200)
 
     def large(self) -> Iterator[Result]:
         """MELODIC at a hundred thousand rows and at a million."""

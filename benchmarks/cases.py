@@ -68,6 +68,18 @@ def single_fit() -> partial:
     return partial(ml.Melodic(2).fit, survey.X, survey.Y)
 
 
+def with_errors() -> partial:
+    """The logistic distance model of the drug data, and its table of coefficients."""
+    survey = load_drug_consumption()
+
+    def fit(X: Any, Y: Any) -> ml.LogisticDistance:
+        model = ml.LogisticDistance(THEORY).fit(X, Y)
+        model.coef_table()
+        return model
+
+    return partial(fit, survey.X, survey.Y)
+
+
 def resampling(n_resamples: int, n_jobs: int) -> partial:
     """The bootstrap of MELODIC on the drug data."""
     survey = load_drug_consumption()
@@ -91,6 +103,7 @@ CASES: dict[str, Callable[[], partial]] = {
     "factors": one_factor_too_many,
     "separated": separated,
     "single": single_fit,
+    "errors": with_errors,
     **{
         f"bootstrap {n_resamples} {n_jobs}": partial(resampling, n_resamples, n_jobs)
         for n_resamples in (100, 1000)

@@ -12,11 +12,10 @@ from sklearn.model_selection import PredefinedSplit
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from benchmarks import literal_joint_lda
-from benchmarks.cases import THEORY
+from benchmarks.cases import with_errors
 from benchmarks.measure import Call, Result, duration, in_r, seconds
 from melodic_lib import (
     ExtendedStereotype,
-    LogisticDistance,
     Melodic,
     ProbitRegression,
     RegularizedJointLDACV,
@@ -63,15 +62,8 @@ def melodic() -> Iterator[Result]:
 
 def logistic_distance() -> Iterator[Result]:
     """The restricted model against two GEE programs, given the design ready made."""
-    data = load_drug_consumption()
-
-    def ours() -> float:
-        model = LogisticDistance(THEORY).fit(data.X, data.Y)
-        model.coef_table()
-        return model.deviance_
-
-    fitted = LogisticDistance(THEORY).fit(data.X, data.Y)
-    design, outcome = fitted.design_matrix(data.X, data.Y)
+    ours = with_errors()
+    design, outcome = ours().design_matrix(*ours.args)
     people = design.index.get_level_values("person").to_numpy()
     X, y = design.to_numpy(), outcome.to_numpy()
 
@@ -83,7 +75,8 @@ def logistic_distance() -> Iterator[Result]:
         partial(in_r, "geeglm", design, pd.DataFrame({"y": y, "person": people})),
         _peer(f"{_STATSMODELS} GEE", gee),
     ]
-    yield _race("Logistic distance with sandwich errors, eleven drugs", ours, peers, 30)
+    job = "Logistic distance with sandwich errors, eleven drugs"
+    yield _race(job, lambda: ours().deviance_, peers, 30)
 
 
 def stereotype() -> Iterator[Result]:

@@ -34,7 +34,11 @@ def _processor() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.partition(": ")[2] for line in lines if "model name" in line]
-    return names[0] if names else platform.processor()
+    if not names:
+        return platform.processor()
+    # One name can cover several generations, and this tells much about their speed.
+    wide = any("avx512f" in line for line in lines)
+    return f"{names[0]}, {'with' if wide else 'without'} AVX-512"
 
 
 def machine() -> str:
