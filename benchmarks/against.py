@@ -123,7 +123,7 @@ class Race:
         with self._both() as both:
             for case in cases.FAMILIES:
                 job = f"`{case}`, 100,000 rows drawn from the drug data"
-                yield self._time(both, case, job, _NO_SLOWER, 3)
+                yield self._time(both, case, job, _NO_SLOWER, 20)
 
     def factors(self) -> Iterator[Result]:
         """A factor analysis that asks for more factors than the data have."""

@@ -54,12 +54,12 @@ def write_table(results: list[Result]) -> None:
     """Write the results, the machine, and a profile of each job that missed."""
     lines = ["| Job | Measured | Target | Details |", "|---|---|---|---|"]
     lines += [*map(row, results), "", machine()]
-    for result in results:
-        if not result.met:
-            lines += ["", f"```{{dropdown}} Profile of the miss: {result.job}"]
-            lines += ["| Function, with those it calls | Share of time |", "|---|--:|"]
-            shares = profile(result.prepare()).items()
-            lines += [*(f"| `{name}` | {share:.0%} |" for name, share in shares), "```"]
+    missed = {result.job: result.prepare for result in results if not result.met}
+    for job, prepare in missed.items():
+        lines += ["", f"```{{dropdown}} Profile of the miss: {job}"]
+        lines += ["| Function, with those it calls | Share of time |", "|---|--:|"]
+        shares = profile(prepare()).items()
+        lines += [*(f"| `{name}` | {share:.0%} |" for name, share in shares), "```"]
     (FOLDER / "results.md").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
